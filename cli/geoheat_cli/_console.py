@@ -1,0 +1,53 @@
+"""What every command shares: its common options, its output and its progress bars."""
+
+import contextlib
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
+ScenarioOption = Annotated[
+    str, typer.Option("--scenario", help="paper, market, house, or a TOML file.")
+]
+
+# Markup is off because names and paths come from users, and may hold brackets.
+stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+stderr = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def emit(result: dict[str, Any], as_json: bool, *readable: str | Table) -> None:
+    """Print a command's result: as JSON, or as its `readable` lines and tables."""
+    if as_json:
+        print(json.dumps(result, indent=2, allow_nan=False))
+        return
+    # A pipe has no width, and rich's assumed 80 columns would cut numbers short.
+    console = stdout if stdout.is_terminal else Console(markup=False, emoji=False, width=200)
+    for part in readable:
+        console.print(part, soft_wrap=isinstance(part, str))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> Table:
+    """A table with the first column to the left and the numbers to the right."""
+    result = Table(title=title, box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False)
+    for index, name in enumerate(header):
+        result.add_column(name, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        result.add_row(*row)
+    return result
+
+
+@contextlib.contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on stderr, moved by calling the yielded function with (done, total)."""
+    label = TextColumn("{task.description}", markup=False)
+    columns = (label, *Progress.get_default_columns()[1:], TimeElapsedColumn())
+    with Progress(*columns, console=stderr, redirect_stdout=False, refresh_per_second=4) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+        bar.update(task, completed=1, total=1)

@@ -1,0 +1,46 @@
+"""The errors that users are meant to read."""
+
+import difflib
+import importlib.util
+import numbers
+from collections.abc import Iterable
+
+_EXTRA_MODULES = {
+    "agents": ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"),
+    "data": ("pandas", "python_calamine", "charset_normalizer", "pvlib"),
+    "cluster": ("distributed",),
+    "minari": ("minari", "h5py"),
+}
+
+
+class GeoHeatError(ValueError):
+    """Bad input. The message names the cause and, where there is one, the remedy."""
+
+
+class MissingExtraError(GeoHeatError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    """Say what to install if `purpose` needs an extra that is absent."""
+    missing = [name for name in _EXTRA_MODULES[extra] if importlib.util.find_spec(name) is None]
+    if missing:
+        raise MissingExtraError(
+            f"{purpose} needs the '{extra}' extra (missing: {', '.join(missing)}). "
+            f'In a geoheat checkout, run: pip install ".[{extra}]"'
+        )
+
+
+def unknown(what: str, value: object, allowed: Iterable[str]) -> GeoHeatError:
+    """The error for a name outside `allowed`, with the closest one as a suggestion."""
+    names = list(allowed)
+    close = difflib.get_close_matches(str(value).lower(), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return GeoHeatError(f"unknown {what} {value!r}.{hint} Allowed: {', '.join(names)}.")
+
+
+def whole_number(field: str, value: object, minimum: int) -> int:
+    """`value` as an int, if it is a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise GeoHeatError(f"{field} = {value!r}: must be a whole number of at least {minimum}")
+    return int(value)

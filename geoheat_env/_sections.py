@@ -1,0 +1,229 @@
+"""The sections of a scenario. Every default is the value in the paper's table."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, ValidationError, WrapValidator, model_validator
+
+from geoheat_env._seasonal import Count, NonNegative, Number, Positive, Seasonal
+from geoheat_env._validation import Settings
+
+_MOST_CELLS = 250_000
+_LOWEST_C, _HIGHEST_C = -100.0, 1000.0
+Celsius = Annotated[Number, Field(ge=_LOWEST_C, le=_HIGHEST_C)]
+Rate = Annotated[Number, Field(ge=1e-6, le=100)]
+HourOfDay = Annotated[Number, Field(ge=0, le=24)]
+
+
+def _constant(value: float) -> Any:
+    return Seasonal.model_construct(mean=value)
+
+
+def _either(allowed: str) -> WrapValidator:
+    """One message for a union, where pydantic gives one for each member."""
+
+    def validate(value: Any, handler: Any) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f"must be {allowed}") from None
+
+    return WrapValidator(validate)
+
+
+def _check_limits(section: "Tank | Storage") -> None:
+    if section.min_c >= section.max_c:
+        raise ValueError(f"min_c = {section.min_c}: must be below max_c ({section.max_c})")
+
+
+def _check_range(field: str, value: Seasonal, lowest: float, highest: float = float("inf")) -> None:
+    if not lowest <= value.mean - value.swing <= value.mean + value.swing <= highest:
+        shown = f"{value.mean:g} +/- {value.swing:g}" if value.cycles else f"{value.mean:g}"
+        upper = f" and at most {highest:g}" if highest < float("inf") else ""
+        raise ValueError(f"{field} = {shown}: must always be at least {lowest:g}{upper}")
+
+
+class Time(Settings):
+    step_hours: Annotated[Number, Field(ge=0.01, le=24)] = 1.0
+    steps: Annotated[Count, Field(le=1_000_000)] = 72
+    start_hour: NonNegative = 0.0
+    discount_per_hour: Annotated[NonNegative, Field(le=1)] = 0.0
+
+
+class Demand(Settings):
+    """Demand minus solar yield: a seasonal mean plus an Ornstein-Uhlenbeck deviation."""
+
+    residual_kw: Seasonal = _constant(-4.64)
+    reversion_per_hour: Rate = 0.5
+    volatility_kw_per_sqrt_hour: Seasonal = _constant(13.95)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_range("volatility_kw_per_sqrt_hour", self.volatility_kw_per_sqrt_hour, 0)
+        return self
+
+
+class Fuel(Settings):
+    """The price of one `unit` of fuel. It is random if its volatility is not zero."""
+
+    unit: Annotated[str, Field(max_length=20)] = "l"
+    price_eur_per_unit: Seasonal = _constant(2.25)
+    reversion_per_hour: Rate = 0.05
+    volatility_eur_per_unit_sqrt_hour: Seasonal = _constant(0.0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_range("price_eur_per_unit", self.price_eur_per_unit, 0)
+        _check_range("volatility_eur_per_unit_sqrt_hour", self.volatility_eur_per_unit_sqrt_hour, 0)
+        return self
+
+    @property
+    def is_random(self) -> bool:
+        return self.volatility_eur_per_unit_sqrt_hour.mean > 0
+
+
+class Electricity(Settings):
+    """The paper gives electricity as money only; at 1 EUR/kWh its rates read as powers."""
+
+    day_eur_per_kwh: NonNegative = 1.0
+    night_eur_per_kwh: NonNegative = 1.0
+    night_start_hour: HourOfDay = 22.0
+    night_end_hour: HourOfDay = 6.0
+
+
+class Boiler(Settings):
+    heat_kw: Positive = 74.36
+    fuel_units_per_hour: NonNegative = 30.0
+
+
+class Tank(Settings):
+    mass_kg: Annotated[Number, Field(ge=1)] = 4000.0
+    heat_capacity_j_per_kg_k: Annotated[Number, Field(ge=100)] = 4182.0
+    loss_w_per_k: NonNegative = 54.70056  # gamma = 3.27e-6 / s
+    ambient_c: Seasonal = _constant(20.0)
+    min_c: Celsius = 30.0
+    max_c: Celsius = 90.0
+    violation_probability: Annotated[Number, Field(ge=1e-9, le=0.5)] = 0.05
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_limits(self)
+        _check_range("ambient_c", self.ambient_c, _LOWEST_C, _HIGHEST_C)
+        return self
+
+    @property
+    def kwh_per_k(self) -> float:
+        return self.mass_kg * self.heat_capacity_j_per_kg_k / 3.6e6
+
+
+class Storage(Settings):
+    """A box of soil. Flat pipes run along its width and span its depth; the bottom is open."""
+
+    enabled: Annotated[bool, Field(strict=True)] = True
+    width_m: Positive = 10.0
+    height_m: Positive = 1.0
+    depth_m: Positive = 10.0
+    soil_density_kg_per_m3: Positive = 2000.0
+    soil_heat_capacity_j_per_kg_k: Positive = 800.0
+    soil_conductivity_w_per_m_k: Positive = 1.59
+    fluid_density_kg_per_m3: Positive = 998.0
+    fluid_heat_capacity_j_per_kg_k: Positive = 4182.0
+    fluid_conductivity_w_per_m_k: Positive = 0.6
+    pipes: Annotated[Count, Field(le=100)] = 1
+    pipe_height_m: Positive = 0.02
+    flow_m_per_s: Positive = 0.01
+    bottom_w_per_m2_k: Positive = 10.0
+    ground_c: Seasonal = _constant(15.0)
+    min_c: Celsius = 10.0
+    max_c: Celsius = 30.0
+    cell_width_m: Positive = 0.1
+    cell_height_m: Positive = 0.01
+    order: Count = 4
+    reduction: Literal["idle-loop", "open-loop"] = "idle-loop"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_limits(self)
+        _check_range("ground_c", self.ground_c, _LOWEST_C, _HIGHEST_C)
+        if self.pipes * self.pipe_height_m >= self.height_m:
+            raise ValueError(
+                f"pipe_height_m = {self.pipe_height_m}: must be below height_m / pipes "
+                f"({self.height_m / self.pipes:g})"
+            )
+        columns = max(2, self.width_m / self.cell_width_m)
+        cells = columns * max(2 * self.pipes + 1, self.height_m / self.cell_height_m)
+        if cells > _MOST_CELLS:
+            raise ValueError(
+                f"cell_height_m = {self.cell_height_m}: with cell_width_m = {self.cell_width_m} "
+                f"the mesh has {cells:,.0f} cells; it may have {_MOST_CELLS:,}"
+            )
+        return self
+
+    @property
+    def kwh_per_k(self) -> float:
+        """Of the whole box as soil, which is how the paper prices the final state."""
+        volume_m3 = self.width_m * self.height_m * self.depth_m
+        return volume_m3 * self.soil_density_kg_per_m3 * self.soil_heat_capacity_j_per_kg_k / 3.6e6
+
+    @property
+    def flow_w_per_k(self) -> float:
+        """What the moving fluid carries for each kelvin between inlet and outlet."""
+        flow_m3_per_s = self.pipes * self.pipe_height_m * self.depth_m * self.flow_m_per_s
+        return flow_m3_per_s * self.fluid_density_kg_per_m3 * self.fluid_heat_capacity_j_per_kg_k
+
+
+class FixedRates(Settings):
+    """The paper's coupling: the tank's side of each pump ignores what the pipes carry."""
+
+    store_w_per_k: NonNegative = 1390.0
+    heat_pump_heat_kw: NonNegative = 16.6
+
+
+def _coupling_tag(value: Any) -> str:
+    return "table" if isinstance(value, dict | FixedRates) else "name"
+
+
+class Pumps(Settings):
+    coupling: Annotated[
+        Annotated[
+            Literal["conserving"],
+            _either("'conserving', or a table with store_w_per_k and heat_pump_heat_kw"),
+            Tag("name"),
+        ]
+        | Annotated[FixedRates, Tag("table")],
+        Discriminator(_coupling_tag),
+    ] = FixedRates.model_construct()
+    store_inlet_c: Celsius = 40.0
+    circulation_kw: NonNegative = 5.0
+    heat_pump_spread_k: Annotated[Positive, Field(le=100)] = 3.0
+    heat_pump_supply_c: Celsius = 40.0
+    heat_pump_kw_per_k: NonNegative = 3.0
+
+    @property
+    def conserving(self) -> bool:
+        return self.coupling == "conserving"
+
+
+class Terminal(Settings):
+    tank_target_c: Celsius = 60.0
+    tank_penalty_eur_per_kwh: NonNegative = 6.7
+    tank_liquidation_eur_per_kwh: NonNegative = 0.0
+    storage_target_c: Celsius = 20.0
+    storage_penalty_eur_per_kwh: NonNegative = 0.45
+    storage_liquidation_eur_per_kwh: NonNegative = 0.0
+
+
+_Temperature = Annotated[
+    Number | tuple[Number, Number], _either("a number, or [lowest, highest] for a uniform draw")
+]
+
+
+class Start(Settings):
+    tank_c: _Temperature = 40.0
+    storage_c: _Temperature = 12.0
+    residual_kw: Annotated[
+        Number | Literal["mean", "upper-bound", "stationary"],
+        _either("a number, 'mean', 'upper-bound' or 'stationary'"),
+    ] = "upper-bound"
+    fuel_price_eur_per_unit: Annotated[
+        Number | Literal["mean", "stationary"], _either("a number, 'mean' or 'stationary'")
+    ] = "mean"
