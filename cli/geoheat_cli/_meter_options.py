@@ -1,0 +1,139 @@
+"""The flags that describe a user's files, declared once for inspect, fit and backtest.
+
+@with_flag_groups
+def backtest(data: ReplayFlags, as_json: JsonFlag = False) -> None:
+    recording = data.recording()
+"""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from geoheat_env.data import Recording
+
+
+def _group(panel: str) -> Callable[..., Any]:
+    def option(text: str, *names: str) -> Any:
+        return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False)
+
+    return option
+
+
+_values, _format = _group("What the values are"), _group("Where the file is ambiguous")
+_period, _solar, _price = _group("Period"), _group("Solar yield"), _group("Fuel price")
+
+
+@dataclasses.dataclass(frozen=True)
+class FileFlags:
+    """How to read one meter file."""
+
+    file: Annotated[Path, typer.Argument(help="A meter export: CSV or xlsx.", show_default=False)]
+    column: Annotated[
+        list[str] | None, _values("The column, by name or number. Repeat it to add columns up.")
+    ] = None
+    unit: Annotated[str | None, _values("kW, W, MW, kWh, Wh, MWh, MJ, GJ or m3.")] = None
+    cumulative: Annotated[
+        bool | None,
+        _values("Meter readings, or the use in each interval.", "--cumulative/--per-interval"),
+    ] = None
+    kwh_per_m3: Annotated[float | None, _values("The energy in one m3 of gas.")] = None
+    efficiency: Annotated[float | None, _values("Heat per metered kWh of fuel, such as 0.9.")] = (
+        None
+    )
+    where: Annotated[list[str] | None, _values("COLUMN=VALUE: one of several stacked series.")] = (
+        None
+    )
+    sheet: Annotated[str | None, _format("The workbook's sheet.")] = None
+    time_column: Annotated[str | None, _format("The column of dates.")] = None
+    timezone: Annotated[str | None, _format("The house's zone: Europe/Berlin, or UTC+1.")] = None
+    stamp: Annotated[
+        str | None, _format("start (the default) or end: what a stamp marks in its interval.")
+    ] = None
+    max_gap_hours: Annotated[float | None, _format("The longest that one value lasts.")] = None
+    date_order: Annotated[str | None, _format("day-first or month-first.")] = None
+    decimal: Annotated[str | None, _format("point or comma.")] = None
+    encoding: Annotated[str | None, _format("The code page of text that is not Unicode.")] = None
+
+    def options(self) -> dict[str, Any]:
+        """The flags that were given, as keywords for `geoheat_env.data`."""
+        return {k: v for k, v in vars(self).items() if k != "file" and v is not None}
+
+
+@dataclasses.dataclass(frozen=True)
+class HouseFlags(FileFlags):
+    """A meter file with a period, a solar yield and prices."""
+
+    first_day: Annotated[
+        str | None, _period("The first year, month or day: 2020, 2020-03, 2020-03-15.", "--from")
+    ] = None
+    last_day: Annotated[
+        str | None, _period("The last year, month or day, which is included.", "--until")
+    ] = None
+
+    solar_column: Annotated[str | None, _solar("A column of measured solar heat.")] = None
+    solar_unit: Annotated[str | None, _solar("Its unit, if the file states none.")] = None
+    collector_m2: Annotated[float | None, _solar("Compute the yield of this area.")] = None
+    latitude: Annotated[float | None, _solar("Degrees north.")] = None
+    longitude: Annotated[float | None, _solar("Degrees east; west is negative.")] = None
+    tilt_deg: Annotated[float | None, _solar("From the horizontal. Default: 45.")] = None
+    azimuth_deg: Annotated[
+        float | None, _solar("90 is east and 180 south. Default: towards the equator.")
+    ] = None
+    optical_efficiency: Annotated[float | None, _solar("Of the collector. Default: 0.78.")] = None
+    collector_loss_w_per_m2_k: Annotated[float | None, _solar("Default: 4.")] = None
+    weather: Annotated[Path | None, _solar("The file with the weather, if it is another.")] = None
+    ghi_column: Annotated[str | None, _solar("Global horizontal irradiance, in W/m2.")] = None
+    temp_column: Annotated[str | None, _solar("Air temperature, in Celsius.")] = None
+
+    price: Annotated[Path | None, _price("A file of fuel prices.")] = None
+    price_column: Annotated[str | None, _price("Its column of prices.")] = None
+    price_unit: Annotated[str | None, _price("EUR/kWh, ct/kWh or EUR/MWh.")] = None
+    price_factor: Annotated[
+        float | None, _price("For other units: the EUR/kWh that 1 in the file stands for.")
+    ] = None
+    price_markup: Annotated[
+        float | None, _price("EUR/kWh to add for taxes and network charges.")
+    ] = None
+
+
+@dataclasses.dataclass(frozen=True)
+class ReplayFlags(HouseFlags):
+    """A house's data for a replay, which cannot skip gaps as a fit does."""
+
+    fill_gaps: Annotated[
+        bool, _period("Let missing hours repeat the day before.", "--fill-gaps")
+    ] = False
+
+    def recording(self) -> "Recording":
+        from geoheat_env.data import load_recording
+
+        return load_recording(self.file, **self.options())
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each dataclass parameter, and hand `command` the dataclass."""
+    groups: dict[str, Any] = {}
+    flat: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
+        if isinstance(parameter.annotation, type) and issubclass(parameter.annotation, FileFlags):
+            groups[name] = parameter.annotation
+            flat += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @functools.wraps(command)
+    def run(**flags: Any) -> None:
+        for name, group in groups.items():
+            flags[name] = group(**{f.name: flags.pop(f.name) for f in dataclasses.fields(group)})
+        command(**flags)
+
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
