@@ -1,3 +1,33 @@
+"""Gymnasium envs for a heating system with a geothermal storage. Importing this registers them."""
+
+import gymnasium as _gymnasium
+
+from geoheat_env._action import Action
+from geoheat_env._env import GeoHeatEnv, InfeasibleActionError
 from geoheat_env._errors import GeoHeatError
+from geoheat_env._operator import TransitionOperator
+from geoheat_env._plant import Replay
+from geoheat_env._scenario import ENV_IDS as _ENV_IDS
 from geoheat_env._scenario import Scenario, load_scenario
-__all__ = ["GeoHeatError", "Scenario", "load_scenario"]
+
+__all__ = [
+    "Action",
+    "GeoHeatEnv",
+    "GeoHeatError",
+    "InfeasibleActionError",
+    "Replay",
+    "Scenario",
+    "TransitionOperator",
+    "load_scenario",
+]
+
+# No max_episode_steps: the horizon is part of the task, and a truncation would make agents
+# bootstrap on top of the terminal cost.
+for _name, _id in _ENV_IDS.items():
+    if _id not in _gymnasium.registry:
+        _gymnasium.register(
+            _id,
+            entry_point="geoheat_env:GeoHeatEnv",
+            vector_entry_point="geoheat_env.vector:make_vector_env",
+            kwargs={"scenario": _name},
+        )

@@ -4,6 +4,7 @@ Entries are named by their inputs and written atomically, so processes share it 
 """
 
 import contextlib
+import functools
 import hashlib
 import json
 import os
@@ -40,3 +41,15 @@ def cached(
     with contextlib.suppress(GeoHeatError):
         save(built, path)
     return built
+
+
+@functools.cache
+def source_digest(*files: Path) -> str:
+    """A hash of the code that computes an entry, so that no release reads another's results."""
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+
+
+def physics_digest() -> str:
+    """`source_digest` of the modules that define the control problem."""
+    modules = "balancing dynamics heat_equation linear_storage operator reduction rules step_maps"
+    return source_digest(*(Path(__file__).with_name(f"_{name}.py") for name in modules.split()))

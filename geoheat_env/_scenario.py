@@ -66,18 +66,17 @@ class Scenario(Settings):
         """A copy with some values changed, as in `replace(tank={"mass_kg": 2000})`."""
         return Scenario(**merged(self.to_dict(), changes))
 
-    def window(self, start: str | datetime.date, days: float) -> "Scenario":
-        """The same plant over `days` days from `start`: a date, or "MM-DD"."""
-        length = _Window(days=days)
-        text = f"{start:%m-%d}" if isinstance(start, datetime.date) else str(start)
-        try:
-            date = datetime.date.fromisoformat(text if len(text) > 5 else f"2000-{text}")
-        except ValueError:
-            raise GeoHeatError(f"start = {start!r}: must be a date, MM-DD or YYYY-MM-DD") from None
-        # The model's year has 365 days, so 29 February counts as 1 March.
-        day = datetime.date(_COMMON_YEAR, date.month, 1).timetuple().tm_yday + date.day - 2
-        steps = max(1, round(length.days * HOURS_PER_DAY / self.time.step_hours))
-        return self.replace(time={"start_hour": day * HOURS_PER_DAY, "steps": steps})
+    def window(
+        self, start_date: str | datetime.date | None = None, days: float | None = None
+    ) -> "Scenario":
+        """The same plant over `days` days from `start_date`, a date or "MM-DD"."""
+        time: dict[str, float] = {}
+        if start_date is not None:
+            time["start_hour"] = _day_of_year(start_date) * HOURS_PER_DAY
+        if days is not None:
+            hours = _Window(days=days).days * HOURS_PER_DAY
+            time["steps"] = max(1, round(hours / self.time.step_hours))
+        return self.replace(time=time) if time else self
 
     @property
     def hours(self) -> np.ndarray:
@@ -150,6 +149,18 @@ def check_fits(what: str, made_for: Scenario, used_on: Scenario) -> None:
             f"not fit {used_on.name!r} ({used_on.fingerprint}): "
             + describe_mismatch(made_for, used_on)
         )
+
+
+def _day_of_year(start_date: str | datetime.date) -> int:
+    text = f"{start_date:%m-%d}" if isinstance(start_date, datetime.date) else str(start_date)
+    try:
+        date = datetime.date.fromisoformat(text if len(text) > 5 else f"2000-{text}")
+    except ValueError:
+        raise GeoHeatError(
+            f"start_date = {start_date!r}: must be a date, as MM-DD or YYYY-MM-DD"
+        ) from None
+    # The model's year has 365 days, so 29 February counts as 1 March.
+    return datetime.date(_COMMON_YEAR, date.month, 1).timetuple().tm_yday + date.day - 2
 
 
 @functools.cache

@@ -44,7 +44,7 @@ def _check_range(field: str, value: Seasonal, lowest: float, highest: float = fl
 
 class Time(Settings):
     step_hours: Annotated[Number, Field(ge=0.01, le=24)] = 1.0
-    steps: Annotated[Count, Field(le=1_000_000)] = 72
+    steps: Annotated[Count, Field(le=100_000)] = 72
     start_hour: NonNegative = 0.0
     discount_per_hour: Annotated[NonNegative, Field(le=1)] = 0.0
 

@@ -1,0 +1,41 @@
+"""Compiling kernels with Numba. Importing this takes half a second, so the single env never does."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import register_jitable
+
+from geoheat_env import _layout, _rules
+from geoheat_env._cache import source_digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+for _rule in (_rules.feasible_bits, _rules.terminal_cost_eur, _rules.draw_start):
+    register_jitable(_rule)
+
+
+def kernel(*, fast_math: bool = False) -> Callable[[Function], Function]:
+    """Compile a function that releases the GIL, and cache it on disk where that is possible.
+
+    `fast_math` lets sums be reordered and fused. Infinities keep their meaning.
+    """
+
+    def decorate(function: Any) -> Any:
+        # Numba's cache watches only the function's own file. The name makes it watch the rules.
+        shared = source_digest(Path(_rules.__file__), Path(_layout.__file__))
+        function.__qualname__ += f"_{shared}"
+        flags = {"reassoc", "contract"} if fast_math else False
+        options = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
+        try:
+            return numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # Neither the install nor the user's cache folder is writable.
+            return numba.njit(**options)(function)
+
+    return decorate
+
+
+def inlined(function: Function) -> Function:
+    """A helper that is compiled into the kernels of its own file."""
+    return numba.njit(inline="always", error_model="numpy")(function)

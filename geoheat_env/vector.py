@@ -1,0 +1,237 @@
+"""Many envs in one compiled loop. `gymnasium.make_vec` uses this by default."""
+
+import datetime
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from geoheat_env import _vector_kernel as kernel
+from geoheat_env._action import Action
+from geoheat_env._env import GeoHeatEnv, infeasible_error, raises_on_infeasible
+from geoheat_env._errors import GeoHeatError, unknown, whole_number
+from geoheat_env._layout import Input
+from geoheat_env._operator import checked_actions, tables_for
+from geoheat_env._plant import ReplayLike
+from geoheat_env._rules import APPLIED_ACTION, MASK_OF_BITS
+from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._start import start_law
+
+__all__ = ["GeoHeatVectorEnv", "make_vector_env"]
+
+Infos = dict[str, Any]
+
+
+class GeoHeatVectorEnv(VectorEnv):
+    """Equals a `SyncVectorEnv` of `GeoHeatEnv`s, bit for bit, in each autoreset mode."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "paper",
+        *,
+        on_infeasible: str = "substitute",
+        start_date: str | datetime.date | None = None,
+        days: float | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        self.scenario = load_scenario(scenario).window(start_date, days)
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
+        self._raises = raises_on_infeasible(on_infeasible)
+        tables = self._tables = tables_for(self.scenario)
+        self.observation_names = tables.observer.names
+        self.single_action_space = spaces.Discrete(len(Action))
+        self.single_observation_space = tables.observer.space()
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+        self._start_law = start_law(self.scenario)
+        self._mean_residual_kw = tables.inputs[:, Input.MEAN_RESIDUAL_KW].copy()
+        self._sized = (0,) * tables.size
+        self._states = np.zeros((self.num_envs, tables.size))
+        self._steps = np.zeros(self.num_envs, np.int64)
+        self._bits = np.zeros(self.num_envs, np.int64)
+        self._generators: list[np.random.Generator] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_compiled_generators"}
+
+    @functools.cached_property
+    def _compiled_generators(self) -> Any:
+        return kernel.compiled_list(self._generators)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[np.ndarray, Infos]:
+        """Env i gets `seed + i`. `options["reset_mask"]` resets only some envs."""
+        options = dict(options or {})
+        chosen = self._chosen(options.pop("reset_mask", None))
+        law = start_law(self.scenario, options)
+        self._seed(seed, chosen)
+        return self._restart(chosen, law)
+
+    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Infos]:
+        tables, mode = self._tables, self.autoreset_mode
+        requested = checked_actions(actions)
+        if requested.shape != (self.num_envs,):
+            raise GeoHeatError(f"actions of shape {requested.shape}: must be ({self.num_envs},)")
+        over = self._steps == tables.steps
+        restarting = over.any()
+        if not self._generators or (restarting and mode != AutoresetMode.NEXT_STEP):
+            raise gymnasium.error.ResetNeeded("an episode is over or has not begun: call reset()")
+        applied = APPLIED_ACTION.take(self._bits * len(Action) + requested)
+        infeasible = applied != requested
+        if restarting:
+            applied[over], infeasible[over] = Action.WAIT, False
+        if self._raises and infeasible.any():
+            env = infeasible.argmax()
+            raise infeasible_error(requested[env], self._bits[env], self._steps[env])
+
+        figures = np.zeros((kernel.FIGURES, self.num_envs))
+        generators, states, steps = self._compiled_generators, self._states, self._steps
+        random_price = self.scenario.fuel.is_random
+        kernel.advance(
+            self._sized, generators, random_price, tables.transition, over, applied, states, steps, figures
+        )  # fmt: skip
+        if restarting:
+            kernel.restart(generators, over, self._start_law, states, steps)
+        observations, infos = self._report(applied, infeasible, figures)
+        terminated = steps == tables.steps
+        if mode == AutoresetMode.SAME_STEP and terminated.any():
+            observations, infos = self._restart_at_once(terminated, observations, infos)
+        return observations, figures[kernel.REWARD], terminated, np.zeros_like(terminated), infos
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions are feasible now, (num_envs, 5) int8."""
+        if not self._generators:
+            raise gymnasium.error.ResetNeeded("there is no mask before the first reset()")
+        return MASK_OF_BITS.take(self._bits, axis=0)
+
+    def _chosen(self, reset_mask: Any) -> np.ndarray:
+        if reset_mask is None:
+            return np.ones(self.num_envs, bool)
+        chosen = np.array(reset_mask)
+        if chosen.dtype != bool or chosen.shape != (self.num_envs,):
+            raise GeoHeatError(
+                f"reset_mask = {reset_mask!r}: must be a bool array of shape ({self.num_envs},)"
+            )
+        if not self._generators and not chosen.all():
+            raise GeoHeatError("reset_mask leaves out envs that have not begun: reset all first")
+        return chosen
+
+    def _seed(self, seed: int | Sequence[int | None] | None, chosen: np.ndarray) -> None:
+        if seed is None or isinstance(seed, int | np.integer):
+            seed = [None if seed is None else int(seed) + env for env in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise GeoHeatError(f"seed has {len(seed)} entries: it needs {self.num_envs}")
+        if not self._generators:
+            self._generators = [seeding.np_random(each)[0] for each in seed]
+        for env, each in enumerate(seed):
+            if each is not None and chosen[env]:
+                self._generators[env] = seeding.np_random(each)[0]
+                vars(self).pop("_compiled_generators", None)
+
+    def _restart(self, chosen: np.ndarray, law: np.ndarray) -> tuple[np.ndarray, Infos]:
+        kernel.restart(self._compiled_generators, chosen, law, self._states, self._steps)
+        observations, infos = self._report(
+            np.full(self.num_envs, Action.WAIT, np.int64),
+            np.zeros(self.num_envs, bool),
+            np.zeros((kernel.FIGURES, self.num_envs)),
+        )
+        return observations, _only(infos, chosen)
+
+    def _restart_at_once(
+        self, ended: np.ndarray, observations: np.ndarray, infos: Infos
+    ) -> tuple[np.ndarray, Infos]:
+        final_observations = np.full(self.num_envs, None, object)
+        for env in np.flatnonzero(ended):
+            final_observations[env] = observations[env]
+        final = {
+            "final_obs": final_observations,
+            "_final_obs": ended.copy(),
+            "final_info": _only(infos, ended),
+            "_final_info": ended.copy(),
+        }
+        observations, fresh = self._restart(ended, self._start_law)
+        for key, values in fresh.items():
+            infos[key][ended] = values[ended]
+        return observations, infos | final
+
+    def _report(
+        self, applied: np.ndarray, infeasible: np.ndarray, figures: np.ndarray
+    ) -> tuple[np.ndarray, Infos]:
+        tables = self._tables
+        observations = np.empty((self.num_envs, len(self.observation_names)), np.float32)
+        kernel.report(
+            self._sized,
+            tables.mask_matrix,
+            tables.view_offsets,
+            tables.truncation,
+            tables.observer.shown,
+            tables.observer.scales,
+            self._mean_residual_kw,
+            tables.terminal_prices,
+            self._states,
+            self._steps,
+            observations,
+            self._bits,
+            figures,
+        )
+        infos = {
+            "action_mask": self.action_masks(),
+            "applied_action": applied,
+            "infeasible": infeasible,
+            "running_cost_eur": figures[kernel.RUNNING_COST],
+            "terminal_cost_eur": figures[kernel.TERMINAL_COST],
+            "tank_c": figures[kernel.TANK_C],
+            "storage_c": figures[kernel.STORAGE_C],
+            "residual_kw": figures[kernel.RESIDUAL_KW],
+        }
+        present = np.ones((len(infos), self.num_envs), bool)
+        return observations, infos | {f"_{key}": present[row] for row, key in enumerate(infos)}
+
+
+def make_vector_env(
+    num_envs: int = 1,
+    scenario: ScenarioLike = "paper",
+    *,
+    plant: str = "reduced",
+    replay: ReplayLike | None = None,
+    render_mode: str | None = None,
+    autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    **arguments: Any,
+) -> VectorEnv:
+    """The native vector env, or a `SyncVectorEnv` for the heat equation, replays and rendering."""
+    if plant == "reduced" and replay is None and render_mode is None:
+        return GeoHeatVectorEnv(num_envs, scenario, autoreset_mode=autoreset_mode, **arguments)
+    make_one = functools.partial(
+        GeoHeatEnv, scenario, plant=plant, replay=replay, render_mode=render_mode, **arguments
+    )
+    makers = [make_one] * whole_number("num_envs", num_envs, 1)
+    return SyncVectorEnv(makers, autoreset_mode=_autoreset_mode(autoreset_mode))
+
+
+def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        raise unknown("autoreset_mode", mode, (each.value for each in AutoresetMode)) from None
+
+
+def _only(infos: Infos, chosen: np.ndarray) -> Infos:
+    """A copy in which the other envs' entries are zero and marked absent, as Gymnasium has it."""
+    kept = {key: values.copy() for key, values in infos.items()}
+    for values in kept.values():
+        values[~chosen] = 0
+    return kept

@@ -1,0 +1,15 @@
+"""Rebuild the presets' reduced models from the heat equation, and write them into the package."""
+
+import json
+
+from geoheat_env import load_scenario
+from geoheat_env._files import write_text
+from geoheat_env._reduction import SHIPPED_MODELS, compute_arrays, model_key
+from geoheat_env._scenario import ENV_IDS
+
+scenarios = {model_key(scenario): scenario for scenario in map(load_scenario, ENV_IDS)}
+models = {
+    key: {name: a.tolist() for name, a in compute_arrays(scenario).items() if name != "projection"}
+    for key, scenario in scenarios.items()
+}
+write_text(SHIPPED_MODELS, json.dumps(models, indent=1) + "\n")
