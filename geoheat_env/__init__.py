@@ -30,4 +30,7 @@ for _name, _id in _ENV_IDS.items():
             entry_point="geoheat_env:GeoHeatEnv",
             vector_entry_point="geoheat_env.vector:make_vector_env",
             kwargs={"scenario": _name},
+            # The env checks its own call order and actions, so it needs no wrappers.
+            order_enforce=False,
+            disable_env_checker=True,
         )

@@ -1,6 +1,11 @@
 """The five actions."""
 
 from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from geoheat_env._errors import GeoHeatError
 
 
 class Action(IntEnum):
@@ -15,3 +20,18 @@ class Action(IntEnum):
     @property
     def label(self) -> str:
         return self.name.lower().replace("_", " ")
+
+
+def checked_actions(actions: Any) -> np.ndarray:
+    """`actions` as int64, or the error that names the first bad one."""
+    try:
+        given = np.asarray(actions)
+    except ValueError:
+        given = np.asarray(None)
+    bad = actions
+    if given.dtype.kind in "iu":
+        if given.size == 0 or (given.min() >= 0 and given.max() < len(Action)):
+            return given.astype(np.int64, copy=False)
+        bad = int(given[(given < 0) | (given >= len(Action))].flat[0])
+    allowed = ", ".join(f"{action.value} ({action.label})" for action in Action)
+    raise GeoHeatError(f"action = {bad!r}: must be one of the integers {allowed}")

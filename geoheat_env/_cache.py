@@ -12,7 +12,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from geoheat_env._errors import GeoHeatError
+from geoheat_env._files import read_archive, write_archive
 
 T = TypeVar("T")
 
@@ -43,6 +46,19 @@ def cached(
     return built
 
 
+def cached_array(name: str, build: Callable[[], np.ndarray]) -> np.ndarray:
+    return cached_arrays(name, lambda: {"array": build()})["array"]
+
+
+def cached_arrays(name: str, build: Callable[[], dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return cached(
+        f"{name}.npz",
+        lambda path: read_archive(path, "cache", 1)[1],
+        build,
+        lambda arrays, path: write_archive(path, "cache", 1, {}, arrays),
+    )
+
+
 @functools.cache
 def source_digest(*files: Path) -> str:
     """A hash of the code that computes an entry, so that no release reads another's results."""
@@ -51,5 +67,5 @@ def source_digest(*files: Path) -> str:
 
 def physics_digest() -> str:
     """`source_digest` of the modules that define the control problem."""
-    modules = "balancing dynamics heat_equation linear_storage operator reduction rules step_maps"
+    modules = "balancing dynamics heat_equation linear_storage reduction rules step_maps tables"
     return source_digest(*(Path(__file__).with_name(f"_{name}.py") for name in modules.split()))

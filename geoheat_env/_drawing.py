@@ -46,7 +46,9 @@ def draw_episode(
             axes.axhline(guide, color=colour, linewidth=0.7, linestyle="--")
         if len(actions):
             extent = (times[0], times[-1], *axes.get_ylim())
-            axes.imshow(actions[None], extent=extent, aspect="auto", interpolation="nearest", **ACTION_SCALE)
+            axes.imshow(
+                actions[None], extent=extent, aspect="auto", interpolation="nearest", **ACTION_SCALE
+            )
         axes.set(ylabel=label, xlim=(first * per_step, last * per_step))
     all_axes[-1].set_xlabel(unit)
     action_legend(figure)

@@ -49,7 +49,8 @@ def generator(
         read, storage.pipe_ends(action, pumps, box.ground_c.mean, estimate_outlet)
     )
     spilling, storing, lifting, firing = (
-        float(action == mode) for mode in (Action.SPILL, Action.STORE, Action.HEAT_PUMP, Action.FUEL)
+        float(action == mode)
+        for mode in (Action.SPILL, Action.STORE, Action.HEAT_PUMP, Action.FUEL)
     )
 
     lift_k = (pumps.heat_pump_supply_c - box.ground_c.mean) * one - outlet_k

@@ -7,11 +7,10 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from geoheat_env._action import Action
+from geoheat_env._action import Action, checked_actions
 from geoheat_env._errors import GeoHeatError, unknown
-from geoheat_env._layout import DEMAND, NOISES, PRICE_NOISE, STORAGE, TANK, Input
+from geoheat_env._layout import DEMAND, NOISES, PRICE_NOISE, TANK
 from geoheat_env._observation import BOUND
-from geoheat_env._operator import checked_actions, tables_for
 from geoheat_env._plant import ReplayLike, make_plant
 from geoheat_env._rendering import RENDER_MODES, Renderer
 from geoheat_env._rules import (
@@ -23,9 +22,11 @@ from geoheat_env._rules import (
 )
 from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._start import start_law
+from geoheat_env._tables import tables_for
 
 _APPLIED_ACTION = APPLIED_ACTION.tolist()
 _MASKS = list(MASK_OF_BITS)
+_PLAIN_INTEGERS = (int, np.int64)
 _ON_INFEASIBLE = ("substitute", "raise")
 
 
@@ -87,47 +88,63 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         # (state, 1, noise): the row that the operator's tables multiply.
         self._row = np.zeros(tables.size + 1 + NOISES)
         self._row[tables.size] = 1.0
-        self._noise = slice(-NOISES, None if self.scenario.fuel.is_random else PRICE_NOISE - NOISES)
+        self._make_views()
         self._step = tables.steps
         self._bits = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_flat_maps": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._make_views()
+
+    def _make_views(self) -> None:
+        """Slicing anew in every step would cost a tenth of it. Copying cuts views loose."""
+        size, draws = self._tables.size, NOISES if self.scenario.fuel.is_random else PRICE_NOISE
+        self._state, self._noise = self._row[:size], self._row[size + 1 :][:draws]
+        maps = self._tables.transition
+        self._flat_maps = maps.reshape(*maps.shape[:2], -1)
+        self._sources, self._targets = np.indices(maps.shape[2:]).reshape(2, -1)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         law = start_law(self.scenario, options) if options is not None else self._start_law
         super().reset(seed=seed)
-        state = self._row[: self._tables.size]
-        draw_start(self.np_random, law, state)
+        draw_start(self.np_random, law, self._state)
         if self._plant is not None:
-            state[:] = self._plant.reset(state[None])[0]
+            self._state[:] = self._plant.reset(self._state[None])[0]
         self._step = 0
         return self._report(Action.WAIT.value, False, 0.0)
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        tables, step, row = self._tables, self._step, self._row
+        tables, step = self._tables, self._step
         if step == tables.steps:
             raise gymnasium.error.ResetNeeded("the episode is over or has not begun: call reset()")
-        if type(action) not in (int, np.int64) or not 0 <= action < 5:
-            action = _single_action(action)
+        plain = type(action) in _PLAIN_INTEGERS and 0 <= action < 5
+        action = int(action) if plain else _single_action(action)
         applied = _APPLIED_ACTION[self._bits][action]
-        infeasible = applied != int(action)
-        if infeasible and self._raises:
+        if applied != action and self._raises:
             raise infeasible_error(action, self._bits, step)
 
-        self.np_random.standard_normal(out=row[self._noise])
-        size = tables.size
+        self.np_random.standard_normal(out=self._noise)
         if self._plant is None:
-            # A BLAS product would round otherwise than the vector env's kernel. This sums in order.
-            results = np.add.reduce(tables.transition[step, applied] * row[:, None])
-            row[:size] = results[:size]
-            cost_eur = results.item(size)
+            # BLAS would round otherwise than the vector env's kernel does. This sums in order.
+            terms = self._row.take(self._sources)
+            terms *= self._flat_maps[step, applied]
+            results = np.bincount(self._targets, terms)
+            self._state[:] = results[:-1]
+            cost_eur = results.item(-1)
         else:
-            outcome = self._plant.advance(step, row[None, :size], np.array([applied]), row[None, -NOISES:])
-            row[:size] = outcome.states[0]
+            noise = self._row[None, -NOISES:]
+            outcome = self._plant.advance(step, self._state[None], np.array([applied]), noise)
+            self._state[:] = outcome.states[0]
             cost_eur = outcome.cost_eur.item()
         self._step = step = step + 1
-        observation, info = self._report(applied, infeasible, cost_eur)
-        return observation, 0.0 - cost_eur - info["terminal_cost_eur"], step == tables.steps, False, info
+        observation, info = self._report(applied, applied != action, cost_eur)
+        reward = 0.0 - cost_eur - info["terminal_cost_eur"]
+        return observation, reward, step == tables.steps, False, info
 
     def action_masks(self) -> np.ndarray:
         """Which actions are feasible now, (5,) int8."""
@@ -147,31 +164,33 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     def _report(
         self, applied: int, infeasible: bool, cost_eur: float
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        tables, step = self._tables, self._step
-        state = self._row[: tables.size]
-        values = state.tolist()
-        demand_kw, tank_c, storage_c = values[DEMAND], values[TANK], values[STORAGE]
+        tables, step, state = self._tables, self._step, self._state
         view = state.dot(tables.view_matrix)
         view += tables.view_offsets[step]
-        observation = view[:-8].astype(np.float32)
+        observation = view[:-12].astype(np.float32)
+        *test, demand_kw, residual_kw, tank_c, storage_c = view[-12:].tolist()
         bound_kw, lowest_c, highest_c = tables.truncation
-        if lowest_c <= tank_c <= highest_c and -bound_kw <= demand_kw <= bound_kw:
-            self._bits = feasible_bits(*view[-8:].tolist())
-        else:
-            self._bits = feasible_bits(*tables.mask_arguments(step, state).tolist())
-        if self._plant is not None or not (lowest_c <= tank_c <= highest_c):
-            np.clip(observation, -BOUND, BOUND, out=observation)
-        ended = step == tables.steps
-        terminal_eur = terminal_cost_eur(tank_c, storage_c, tables.terminal_prices) if ended else 0
+        if not (lowest_c <= tank_c <= highest_c and -bound_kw <= demand_kw <= bound_kw):
+            truncated = state.copy()
+            truncated[DEMAND] = min(max(demand_kw, -bound_kw), bound_kw)
+            truncated[TANK] = min(max(tank_c, lowest_c), highest_c)
+            test = (truncated.dot(tables.mask_matrix) + tables.mask_offsets[step]).tolist()
+            observation = observation.clip(-BOUND, BOUND)
+        elif self._plant is not None:
+            observation = observation.clip(-BOUND, BOUND)
+        self._bits = feasible_bits(*test)
+        terminal_eur = 0.0
+        if step == tables.steps:
+            terminal_eur = float(terminal_cost_eur(tank_c, storage_c, tables.terminal_prices))
         info = {
             "action_mask": _MASKS[self._bits].copy(),
             "applied_action": applied,
             "infeasible": infeasible,
             "running_cost_eur": cost_eur,
-            "terminal_cost_eur": float(terminal_eur),
+            "terminal_cost_eur": terminal_eur,
             "tank_c": tank_c,
             "storage_c": storage_c,
-            "residual_kw": tables.inputs.item(step, Input.MEAN_RESIDUAL_KW) + demand_kw,
+            "residual_kw": residual_kw,
         }
         if self._renderer:
             self._renderer.record(step, info)

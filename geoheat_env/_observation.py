@@ -30,17 +30,20 @@ class Observer:
         centres, spreads = np.zeros(size), np.empty(size)
         spreads[[DEMAND, PRICE]] = stationary_deviations(scenario)
         for row, part in ((TANK, scenario.tank), (STORAGE, scenario.storage)):
-            centres[row], spreads[row] = (part.min_c + part.max_c) / 2, (part.max_c - part.min_c) / 4
+            centres[row], spreads[row] = (
+                (part.min_c + part.max_c) / 2,
+                (part.max_c - part.min_c) / 4,
+            )
         spreads[STORAGE + 1 :] = _largest_unevenness(scenario, table[0]) / 2
         labels = ["demand", "price", "tank", "storage"]
         labels += [f"storage_mode_{mode}" for mode in range(1, size - STORAGE)]
 
-        self.shown = np.array([i for i in range(size) if i != PRICE or scenario.fuel.is_random])
-        self.scales = _inverse_power_of_two(spreads)[self.shown]
+        self.shown = tuple(i for i in range(size) if i != PRICE or scenario.fuel.is_random)
+        self.scales = _inverse_power_of_two(spreads).take(self.shown)
         clock = _clock(scenario)
         self.names = (*clock, *(labels[i] for i in self.shown))
         self.first_state = len(clock)
-        self._shifts = -centres[self.shown] * self.scales
+        self._shifts = -centres.take(self.shown) * self.scales
         self.matrix = np.zeros((size, len(self.names)))
         self.matrix[self.shown, np.arange(len(clock), len(self.names))] = self.scales
         shifts = np.tile(self._shifts, (self._steps + 1, 1))
@@ -51,15 +54,14 @@ class Observer:
         high[: self.first_state] = 1.0
         return spaces.Box(-high, high, dtype=np.float32)
 
-    def encode(self, step: int | np.ndarray, states: np.ndarray) -> np.ndarray:
-        return np.clip(states @ self.matrix + self.offsets[step], -BOUND, BOUND).astype(np.float32)
-
     def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         observations = np.asarray(observations, np.float64)
         self.check(observations)
         steps = np.rint((1 - observations[..., 0]) * self._steps).astype(np.int64)
         states = np.zeros((*steps.shape, len(self.matrix)))
-        states[..., self.shown] = (observations[..., self.first_state :] - self._shifts) / self.scales
+        states[..., self.shown] = (
+            observations[..., self.first_state :] - self._shifts
+        ) / self.scales
         return np.clip(steps, 0, self._steps), states
 
     def check(self, observations: np.ndarray) -> None:
@@ -84,7 +86,9 @@ def _clock(scenario: Scenario) -> dict[str, np.ndarray]:
     features = {"time_left": left / steps, "endgame": np.exp(-left / _ENDGAME_STEPS)}
     residual = scenario.demand.residual_kw
     if residual.swing:
-        features["seasonal_demand"] = np.clip((residual(hours) - residual.mean) / residual.swing, -1, 1)
+        features["seasonal_demand"] = np.clip(
+            (residual(hours) - residual.mean) / residual.swing, -1, 1
+        )
     tariff = scenario.electricity
     if tariff.day_eur_per_kwh != tariff.night_eur_per_kwh:
         features["night_tariff"] = 1.0 * (electricity_prices(scenario) == tariff.night_eur_per_kwh)

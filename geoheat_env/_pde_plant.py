@@ -8,11 +8,11 @@ from geoheat_env._action import Action
 from geoheat_env._dynamics import discount_ledger, generator
 from geoheat_env._heat_equation import build_mesh, heat_equation
 from geoheat_env._layout import NOISES, STORAGE, Input, Ledger
-from geoheat_env._operator import Tables
 from geoheat_env._plant import Outcome
 from geoheat_env._propagator import Propagator
 from geoheat_env._reduction import projection
 from geoheat_env._scenario import Scenario
+from geoheat_env._tables import Tables
 
 
 class PdePlant:
@@ -38,7 +38,9 @@ class PdePlant:
     ) -> Outcome:
         tables, count = self._tables, len(states)
         inputs = np.broadcast_to(tables.inputs[step], (count, len(Input)))
-        rows = np.hstack([states[:, :STORAGE], self.fields_k, np.zeros((count, len(Ledger))), inputs])
+        rows = np.hstack(
+            [states[:, :STORAGE], self.fields_k, np.zeros((count, len(Ledger))), inputs]
+        )
         for action in np.unique(actions):
             propagate = _propagator(tables.scenario, Action(action), tables.held)
             rows[actions == action] = propagate(rows[actions == action].T).T

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from geoheat_env._errors import GeoHeatError, unknown
-from geoheat_env._layout import DEMAND, PRICE, Input
-from geoheat_env._operator import Tables
+from geoheat_env._layout import DEMAND, PRICE, Input, Ledger
+from geoheat_env._tables import Tables
 
 PLANTS = ("reduced", "pde")
 
@@ -62,7 +62,10 @@ class ReducedPlant:
         tables = self._tables
         inputs = np.broadcast_to(tables.inputs[step], (len(states), len(Input)))
         rows = np.concatenate([states, inputs, noise * tables.volatilities[step]], axis=1)
-        ledger = (rows @ tables.maps[:, :, tables.size :])[actions, np.arange(len(states))]
+        ledger = np.empty((len(states), len(Ledger)))
+        for action in set(actions.tolist()):
+            chosen = actions == action
+            ledger[chosen] = rows[chosen] @ tables.maps[action, :, tables.size :]
         return Outcome(*tables.advance(step, states, actions, noise), ledger)
 
     def field_c(self) -> None:

@@ -2,16 +2,14 @@
 
 import json
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from geoheat_env._action import Action
 from geoheat_env._balancing import balance
-from geoheat_env._cache import cached, digest, physics_digest
+from geoheat_env._cache import cached_arrays, digest, physics_digest
 from geoheat_env._errors import GeoHeatError
-from geoheat_env._files import read_archive, write_archive
 from geoheat_env._heat_equation import heat_equation, sparse_outer
 from geoheat_env._linear_storage import LinearStorage, Output
 from geoheat_env._scenario import PRESET_DIR, Scenario, ScenarioLike, load_scenario
@@ -109,15 +107,8 @@ def _readable_basis(soil: np.ndarray, uniform: np.ndarray, hankel: np.ndarray) -
 
 
 def _cached_arrays(scenario: Scenario) -> dict[str, np.ndarray]:
-    def load(path: Path) -> dict[str, np.ndarray]:
-        return read_archive(path, "reduced-model", 1)[1]
-
-    return cached(
-        f"reduced-{model_key(scenario)}-{physics_digest()}.npz",
-        load,
-        lambda: compute_arrays(scenario),
-        lambda arrays, path: write_archive(path, "reduced-model", 1, {}, arrays),
-    )
+    name = f"reduced-{model_key(scenario)}-{physics_digest()}"
+    return cached_arrays(name, lambda: compute_arrays(scenario))
 
 
 def _assemble(arrays: dict[str, Any]) -> ReducedModel:

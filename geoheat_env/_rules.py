@@ -11,14 +11,14 @@ import numpy as np
 from geoheat_env._action import Action
 from geoheat_env._layout import DEMAND, PRICE, STORAGE, TANK
 
-_NEAREST_TO_WAIT = (Action.WAIT, Action.STORE, Action.HEAT_PUMP, Action.FUEL, Action.SPILL)
+NEAREST_TO_WAIT = [Action.WAIT, Action.STORE, Action.HEAT_PUMP, Action.FUEL, Action.SPILL]
 _ALL_BITS = range(1 << len(Action))
 
 MASK_OF_BITS = np.array([[bits >> a & 1 for a in Action] for bits in _ALL_BITS], np.int8)
 # What is done on each request: itself if it is feasible, or else the action nearest to wait.
 APPLIED_ACTION = np.array(
     [
-        [next((a for a in (asked, *_NEAREST_TO_WAIT) if bits >> a & 1), asked) for asked in Action]
+        [next((a for a in (asked, *NEAREST_TO_WAIT) if bits >> a & 1), asked) for asked in Action]
         for bits in _ALL_BITS
     ],
     np.int64,

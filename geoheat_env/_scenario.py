@@ -151,6 +151,14 @@ def check_fits(what: str, made_for: Scenario, used_on: Scenario) -> None:
         )
 
 
+def stored_scenario(header: Mapping[str, Any]) -> Scenario:
+    """The scenario in a stored file's header, which must match the fingerprint beside it."""
+    scenario = Scenario(**header["scenario"])
+    if scenario.fingerprint != header["fingerprint"]:
+        raise ValueError("its scenario does not match its fingerprint")
+    return scenario
+
+
 def _day_of_year(start_date: str | datetime.date) -> int:
     text = f"{start_date:%m-%d}" if isinstance(start_date, datetime.date) else str(start_date)
     try:

@@ -1,12 +1,10 @@
 """One step of the reduced plant, integrated exactly: an affine map for each action."""
 
-from pathlib import Path
 
 import numpy as np
 
 from geoheat_env._action import Action
-from geoheat_env._cache import cached, physics_digest
-from geoheat_env._files import read_archive, write_archive
+from geoheat_env._cache import cached_array, physics_digest
 from geoheat_env._layout import (
     DEMAND,
     DEMAND_NOISE,
@@ -27,16 +25,8 @@ def step_maps(scenario: Scenario, held: bool) -> np.ndarray:
     The noise enters at unit volatility. The maps are cached although they take milliseconds,
     because importing SciPy takes as long as starting Gymnasium.
     """
-
-    def load(path: Path) -> np.ndarray:
-        return read_archive(path, "step-maps", 1)[1]["maps"]
-
-    return cached(
-        f"steps-{scenario.fingerprint}-{int(held)}-{physics_digest()}.npz",
-        load,
-        lambda: _integrate(scenario, held),
-        lambda maps, path: write_archive(path, "step-maps", 1, {}, {"maps": maps}),
-    )
+    name = f"steps-{scenario.fingerprint}-{int(held)}-{physics_digest()}"
+    return cached_array(name, lambda: _integrate(scenario, held))
 
 
 def step_inputs(scenario: Scenario) -> np.ndarray:
@@ -84,7 +74,9 @@ def _integrate(scenario: Scenario, held: bool) -> np.ndarray:
     for action in Action:
         system = generator(scenario, model.system, action, held=held).toarray()
         # expm blurs structural zeros, which the solver's shortcuts rely on.
-        linked = np.linalg.matrix_power((system != 0) | np.eye(len(system), dtype=bool), len(system))
+        linked = np.linalg.matrix_power(
+            (system != 0) | np.eye(len(system), dtype=bool), len(system)
+        )
         step = (expm(system * step_hours) * linked)[:results]
         discount_ledger(scenario, step[states:])
         maps[action, :states] = step[:, :states].T

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geoheat_env._action import Action
+from geoheat_env._action import Action, checked_actions
 from geoheat_env._dynamics import generator
 from geoheat_env._errors import unknown
 from geoheat_env._heat_equation import heat_equation
 from geoheat_env._layout import STORAGE, Input
 from geoheat_env._linear_storage import Output
-from geoheat_env._operator import checked_actions, checked_steps
+from geoheat_env._operator import checked_steps
 from geoheat_env._propagator import Propagator
 from geoheat_env._reduction import ReducedModel, reduced_model
 from geoheat_env._scenario import ScenarioLike, load_scenario
@@ -33,7 +33,9 @@ def simulate(
         raise unknown("form", form, _FORMS)
     scenario, schedule = load_scenario(scenario), checked_actions(actions)
     checked_steps(len(schedule), scenario.time.steps)
-    storage = reduced_model(scenario).system if form == "reduced" else heat_equation(scenario.storage)
+    storage = (
+        reduced_model(scenario).system if form == "reduced" else heat_equation(scenario.storage)
+    )
     if form == "analogous":
         storage = storage.analogous()
     systems = {action: generator(scenario, storage, Action(action)) for action in set(schedule)}

@@ -12,16 +12,17 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from geoheat_env import _vector_kernel as kernel
-from geoheat_env._action import Action
+from geoheat_env import _kernels as kernels
+from geoheat_env._action import Action, checked_actions
 from geoheat_env._env import GeoHeatEnv, infeasible_error, raises_on_infeasible
 from geoheat_env._errors import GeoHeatError, unknown, whole_number
 from geoheat_env._layout import Input
-from geoheat_env._operator import checked_actions, tables_for
+from geoheat_env._operator import checked_states, checked_steps
 from geoheat_env._plant import ReplayLike
 from geoheat_env._rules import APPLIED_ACTION, MASK_OF_BITS
 from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._start import start_law
+from geoheat_env._tables import tables_for
 
 __all__ = ["GeoHeatVectorEnv", "make_vector_env"]
 
@@ -29,7 +30,11 @@ Infos = dict[str, Any]
 
 
 class GeoHeatVectorEnv(VectorEnv):
-    """Equals a `SyncVectorEnv` of `GeoHeatEnv`s, bit for bit, in each autoreset mode."""
+    """Equals a `SyncVectorEnv` of `GeoHeatEnv`s, bit for bit, in each autoreset mode.
+
+    With `stagger`, a full reset spreads the envs evenly over the horizon, and only their later
+    episodes are whole. A learner then sees all seasons at once.
+    """
 
     def __init__(
         self,
@@ -40,6 +45,7 @@ class GeoHeatVectorEnv(VectorEnv):
         start_date: str | datetime.date | None = None,
         days: float | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        stagger: bool = False,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1)
         self.scenario = load_scenario(scenario).window(start_date, days)
@@ -54,8 +60,8 @@ class GeoHeatVectorEnv(VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
         self._start_law = start_law(self.scenario)
+        self._first_steps = np.arange(self.num_envs) * tables.steps // self.num_envs * stagger
         self._mean_residual_kw = tables.inputs[:, Input.MEAN_RESIDUAL_KW].copy()
-        self._sized = (0,) * tables.size
         self._states = np.zeros((self.num_envs, tables.size))
         self._steps = np.zeros(self.num_envs, np.int64)
         self._bits = np.zeros(self.num_envs, np.int64)
@@ -66,7 +72,7 @@ class GeoHeatVectorEnv(VectorEnv):
 
     @functools.cached_property
     def _compiled_generators(self) -> Any:
-        return kernel.compiled_list(self._generators)
+        return kernels.compiled_list(self._generators)
 
     def reset(
         self,
@@ -79,7 +85,7 @@ class GeoHeatVectorEnv(VectorEnv):
         chosen = self._chosen(options.pop("reset_mask", None))
         law = start_law(self.scenario, options)
         self._seed(seed, chosen)
-        return self._restart(chosen, law)
+        return self._restart(chosen, law, self._first_steps if chosen.all() else 0)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Infos]:
         tables, mode = self._tables, self.autoreset_mode
@@ -98,25 +104,46 @@ class GeoHeatVectorEnv(VectorEnv):
             env = infeasible.argmax()
             raise infeasible_error(requested[env], self._bits[env], self._steps[env])
 
-        figures = np.zeros((kernel.FIGURES, self.num_envs))
-        generators, states, steps = self._compiled_generators, self._states, self._steps
-        random_price = self.scenario.fuel.is_random
-        kernel.advance(
-            self._sized, generators, random_price, tables.transition, over, applied, states, steps, figures
-        )  # fmt: skip
+        generators, steps = self._compiled_generators, self._steps
+        noise = kernels.draw_noise(generators, over, self.scenario.fuel.is_random)
+        self._states, cost_eur = tables.advance(steps, self._states, applied, noise)
+        steps += 1
         if restarting:
-            kernel.restart(generators, over, self._start_law, states, steps)
-        observations, infos = self._report(applied, infeasible, figures)
+            cost_eur[over] = 0.0
+            kernels.restart(generators, over, self._start_law, self._states, steps)
+        observations, infos = self._report(applied, infeasible, cost_eur)
+        rewards = 0.0 - cost_eur - infos["terminal_cost_eur"]
         terminated = steps == tables.steps
         if mode == AutoresetMode.SAME_STEP and terminated.any():
             observations, infos = self._restart_at_once(terminated, observations, infos)
-        return observations, figures[kernel.REWARD], terminated, np.zeros_like(terminated), infos
+        return observations, rewards, terminated, np.zeros(self.num_envs, bool), infos
 
     def action_masks(self) -> np.ndarray:
         """Which actions are feasible now, (num_envs, 5) int8."""
         if not self._generators:
             raise gymnasium.error.ResetNeeded("there is no mask before the first reset()")
         return MASK_OF_BITS.take(self._bits, axis=0)
+
+    def snapshot(self) -> dict[str, Any]:
+        """Where every episode and its noise stand, as JSON-ready data for `restore`."""
+        return {
+            "states": self._states.tolist(),
+            "steps": self._steps.tolist(),
+            "generators": [generator.bit_generator.state for generator in self._generators],
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> np.ndarray:
+        """Continue from a `snapshot`, and return the observations there."""
+        states = checked_states(np.array(snapshot["states"]), self._tables.size)
+        steps = checked_steps(np.array(snapshot["steps"]), self._tables.steps)
+        if {states.shape[:-1], steps.shape, (len(snapshot["generators"]),)} != {(self.num_envs,)}:
+            raise GeoHeatError(f"the snapshot is not of {self.num_envs} envs that have begun")
+        self._seed(0, np.ones(self.num_envs, bool))
+        for generator, state in zip(self._generators, snapshot["generators"], strict=True):
+            generator.bit_generator.state = state
+        self._states, self._steps = states, steps
+        self._bits = self._tables.mask_bits(steps, states)
+        return self._tables.observe(steps, states)
 
     def _chosen(self, reset_mask: Any) -> np.ndarray:
         if reset_mask is None:
@@ -137,17 +164,21 @@ class GeoHeatVectorEnv(VectorEnv):
             raise GeoHeatError(f"seed has {len(seed)} entries: it needs {self.num_envs}")
         if not self._generators:
             self._generators = [seeding.np_random(each)[0] for each in seed]
-        for env, each in enumerate(seed):
-            if each is not None and chosen[env]:
-                self._generators[env] = seeding.np_random(each)[0]
-                vars(self).pop("_compiled_generators", None)
+            return
+        # In place, as the kernels' list shares these generators.
+        for generator, each, wanted in zip(self._generators, seed, chosen, strict=True):
+            if each is not None and wanted:
+                generator.bit_generator.state = seeding.np_random(each)[0].bit_generator.state
 
-    def _restart(self, chosen: np.ndarray, law: np.ndarray) -> tuple[np.ndarray, Infos]:
-        kernel.restart(self._compiled_generators, chosen, law, self._states, self._steps)
+    def _restart(
+        self, chosen: np.ndarray, law: np.ndarray, first_steps: np.ndarray | int = 0
+    ) -> tuple[np.ndarray, Infos]:
+        kernels.restart(self._compiled_generators, chosen, law, self._states, self._steps)
+        self._steps += first_steps
         observations, infos = self._report(
             np.full(self.num_envs, Action.WAIT, np.int64),
             np.zeros(self.num_envs, bool),
-            np.zeros((kernel.FIGURES, self.num_envs)),
+            np.zeros(self.num_envs),
         )
         return observations, _only(infos, chosen)
 
@@ -169,37 +200,24 @@ class GeoHeatVectorEnv(VectorEnv):
         return observations, infos | final
 
     def _report(
-        self, applied: np.ndarray, infeasible: np.ndarray, figures: np.ndarray
+        self, applied: np.ndarray, infeasible: np.ndarray, cost_eur: np.ndarray
     ) -> tuple[np.ndarray, Infos]:
-        tables = self._tables
-        observations = np.empty((self.num_envs, len(self.observation_names)), np.float32)
-        kernel.report(
-            self._sized,
-            tables.mask_matrix,
-            tables.view_offsets,
-            tables.truncation,
-            tables.observer.shown,
-            tables.observer.scales,
-            self._mean_residual_kw,
-            tables.terminal_prices,
-            self._states,
-            self._steps,
-            observations,
-            self._bits,
-            figures,
-        )
+        tables, now = self._tables, (self._steps, self._states)
+        self._bits = tables.mask_bits(*now)
+        figures = kernels.figures(self._mean_residual_kw, tables.terminal_prices, *now)
         infos = {
             "action_mask": self.action_masks(),
             "applied_action": applied,
             "infeasible": infeasible,
-            "running_cost_eur": figures[kernel.RUNNING_COST],
-            "terminal_cost_eur": figures[kernel.TERMINAL_COST],
-            "tank_c": figures[kernel.TANK_C],
-            "storage_c": figures[kernel.STORAGE_C],
-            "residual_kw": figures[kernel.RESIDUAL_KW],
+            "running_cost_eur": cost_eur,
+            "terminal_cost_eur": figures[0],
+            "tank_c": figures[1],
+            "storage_c": figures[2],
+            "residual_kw": figures[3],
         }
         present = np.ones((len(infos), self.num_envs), bool)
-        return observations, infos | {f"_{key}": present[row] for row, key in enumerate(infos)}
+        marks = {f"_{key}": present[row] for row, key in enumerate(infos)}
+        return tables.observe(*now), infos | marks
 
 
 def make_vector_env(

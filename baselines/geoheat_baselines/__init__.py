@@ -1,0 +1,21 @@
+"""The Bellman solver, simple policies, and scoring of any policy against the reference."""
+
+from geoheat_baselines._demonstrations import Demonstrations, demonstrations
+from geoheat_baselines._evaluation import GridWarning, evaluate, make_policy
+from geoheat_baselines._policy import Policy
+from geoheat_baselines._score import Score, Scoreboard
+from geoheat_baselines._solution import Solution, load_solution, solve
+
+__all__ = [
+    "Demonstrations",
+    "GridWarning",
+    "Policy",
+    "Score",
+    "Scoreboard",
+    "Solution",
+    "demonstrations",
+    "evaluate",
+    "load_solution",
+    "make_policy",
+    "solve",
+]

@@ -1,0 +1,106 @@
+"""A trained agent: a small network in NumPy, and its file."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geoheat_baselines import Policy
+from geoheat_baselines._policy import cheapest_feasible
+from geoheat_env import Action, GeoHeatError, Scenario, load_scenario
+from geoheat_env._errors import unknown
+from geoheat_env._files import PathLike, read_archive, refusing_damage, write_archive
+from geoheat_env._scenario import ENV_IDS, ScenarioLike, check_fits, stored_scenario
+
+FORMAT_VERSION = 1
+SHIPPED_DIR = Path(__file__).parent / "shipped"
+SHIPPED_NAMES = ("ppo", "dqn")
+AGENT_FILE = "agent.npz"
+_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
+
+
+class Agent(Policy):
+    """Takes the action that its network rates highest.
+
+    Attributes:
+        metadata: how it was made: `algorithm`, `seed`, `hyperparameters`, `command`, and the
+            learning `history`, one row for each validation.
+        masked: whether it keeps to the mask. The plain algorithms' agents do not.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        scaling: np.ndarray,
+        layers: Sequence[np.ndarray],
+        activation: str,
+        masked: bool,
+        metadata: Mapping[str, Any],
+    ) -> None:
+        """`scaling` has the rows shift and scale. A layer is its weights over its bias."""
+        super().__init__(scenario)
+        self._scaling, self._layers, self._activation = scaling, list(layers), activation
+        self.masked, self.metadata = masked, dict(metadata)
+
+    def preferences(self, observations: np.ndarray) -> np.ndarray:
+        """The network's output for each action: PPO's logits, or DQN's Q-values less a constant."""
+        values = (np.asarray(observations, np.float32) - self._scaling[0]) * self._scaling[1]
+        *hidden, last = self._layers
+        for layer in hidden:
+            values = _ACTIVATIONS[self._activation](values @ layer[:-1] + layer[-1])
+        return values @ last[:-1] + last[-1]
+
+    def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        preferences = self.preferences(observations).astype(float)
+        return cheapest_feasible(-preferences, masks) if self.masked else preferences.argmax(axis=1)
+
+    def save(self, path: PathLike) -> None:
+        """Write weights, scaling, scenario and metadata as one npz file, with no pickle."""
+        header = {
+            "scenario": self.scenario.to_dict(),
+            "fingerprint": self.scenario.fingerprint,
+            "activation": self._activation,
+            "masked": self.masked,
+            "metadata": self.metadata,
+        }
+        layers = {f"layer_{index}": layer for index, layer in enumerate(self._layers)}
+        write_archive(path, "agent", FORMAT_VERSION, header, {"scaling": self._scaling, **layers})
+
+
+def load(name: PathLike, scenario: ScenarioLike | None = None) -> Agent:
+    """A shipped agent ("ppo" or "dqn"), or a saved one from its file or its run's folder.
+
+    An agent that was trained on another problem than `scenario` is refused.
+    """
+    wanted = None if scenario is None else load_scenario(scenario)
+    path = _shipped_path(str(name), wanted) if name in SHIPPED_NAMES else Path(name)
+    if not path.suffix and not path.exists():
+        raise unknown("agent", str(name), [*SHIPPED_NAMES, "a saved agent's path"])
+    agent = _read(path / AGENT_FILE if path.is_dir() else path)
+    if wanted is not None:
+        check_fits(f"the agent {name}", agent.scenario, wanted)
+    return agent
+
+
+def _shipped_path(name: str, scenario: Scenario | None) -> Path:
+    scenario = scenario or load_scenario("paper")
+    for preset in ENV_IDS:
+        if load_scenario(preset).fingerprint == scenario.fingerprint:
+            return SHIPPED_DIR / f"{name}-{preset}.npz"
+    raise GeoHeatError(
+        f"the shipped {name!r} agents fit the scenarios {', '.join(ENV_IDS)}, and not "
+        f"{scenario.name!r} ({scenario.fingerprint}). Train one: geoheat train {name} --scenario FILE"
+    )
+
+
+def _read(path: Path) -> Agent:
+    header, arrays = read_archive(path, "agent", FORMAT_VERSION)
+    with refusing_damage(path, "agent"):
+        layers = [arrays[f"layer_{index}"] for index in range(len(arrays) - 1)]
+        settings = (header["activation"], header["masked"], header["metadata"])
+        agent = Agent(stored_scenario(header), arrays["scaling"], layers, *settings)
+        trial = agent.preferences(np.zeros((1, len(agent.operator.observation_names))))
+        if trial.shape != (1, len(Action)) or not np.isfinite(trial).all():
+            raise ValueError("its network does not rate the five actions")
+    return agent

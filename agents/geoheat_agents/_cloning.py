@@ -1,0 +1,45 @@
+"""Behaviour cloning: PPO's warm start from the reference."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from geoheat_agents._hyperparameters import Hyperparameters
+from geoheat_baselines import demonstrations
+from geoheat_env import Scenario
+
+# The teacher strays now and then, so that the clone learns to recover from its own slips.
+_EXPLORATION = 0.05
+_LEARNING_RATE, _BATCH_SIZE = 1e-2, 1024
+# The softness of the targets, in scaled reward. Near ties stay open for PPO to settle.
+_TEMPERATURE = 0.003
+
+
+def clone_reference(model: Any, scenario: Scenario, chosen: Hyperparameters, seed: int) -> None:
+    """Fit the actor to the reference's Q-values, and the critic to its values."""
+    shown = demonstrations(scenario, chosen.cloning_episodes, seed, _EXPLORATION)
+    observations = torch.tensor(np.concatenate(shown.observations[:, :-1]))
+    returns = torch.tensor(
+        -chosen.reward_scale * np.concatenate(shown.q_values_eur), dtype=torch.float32
+    )
+    values, targets = returns.max(dim=1).values, torch.softmax(returns / _TEMPERATURE, dim=1)
+    # The reference's values are the critic's only if it learns the unshaped, undiscounted return.
+    shaped = chosen.tank_shaping_eur_per_kwh or chosen.storage_shaping_eur_per_kwh
+    critic_weight = float(chosen.gamma == 1 and not shaped)
+
+    policy = model.policy
+    optimizer = torch.optim.Adam(policy.parameters(), _LEARNING_RATE)
+    schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1.0, 0.0, chosen.cloning_updates)
+    for _ in range(chosen.cloning_updates):
+        batch = torch.randint(len(observations), (_BATCH_SIZE,))
+        for_actor, for_critic = policy.mlp_extractor(policy.extract_features(observations[batch]))
+        logits = policy.action_net(for_actor).masked_fill(returns[batch].isinf(), -1e8)
+        loss = torch.nn.functional.cross_entropy(logits, targets[batch])
+        loss += critic_weight * torch.nn.functional.mse_loss(
+            policy.value_net(for_critic)[:, 0], values[batch]
+        )
+        optimizer.zero_grad()
+        loss.backward()
+        optimizer.step()
+        schedule.step()

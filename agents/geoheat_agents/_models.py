@@ -1,0 +1,174 @@
+"""From hyperparameters to a Stable-Baselines3 model, and from its network to NumPy."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+
+from geoheat_agents._hyperparameters import Hyperparameters
+from geoheat_agents._masked_dqn import MaskedDQN
+from geoheat_agents._vec_env import GeoHeatVecEnv
+from geoheat_baselines._paths import Stream, draw_paths
+from geoheat_baselines._rollout import Rollout
+from geoheat_baselines._simple import RandomPolicy
+from geoheat_env import Scenario, TransitionOperator
+from geoheat_env._layout import STORAGE, TANK
+
+_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
+_SCALING_STEPS = 20_000
+_SMALLEST_SPREAD = 0.1
+
+
+def build_model(algorithm: str, scenario: Scenario, chosen: Hyperparameters, seed: int) -> Any:
+    env = GeoHeatVecEnv(chosen.envs, scenario, full_infos=False, stagger=True)
+    shared: dict[str, Any] = {
+        "env": _LearningRewards(env, scenario, chosen),
+        "learning_rate": LinearSchedule(chosen.learning_rate, 0.0, 1.0),
+        "batch_size": chosen.batch_size,
+        "gamma": chosen.gamma,
+        "seed": seed,
+        "device": "cpu",
+        "policy_kwargs": {
+            "net_arch": list(chosen.layers),
+            "activation_fn": _ACTIVATIONS[chosen.activation],
+            "features_extractor_class": _Standardise,
+            "features_extractor_kwargs": {"scaling": _scaling(scenario)},
+            "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+        },
+    }
+    model: Any
+    if algorithm.startswith("ppo"):
+        model = (MaskablePPO if algorithm == "ppo" else PPO)(
+            "MlpPolicy",
+            n_steps=chosen.rollout_steps,
+            n_epochs=chosen.epochs,
+            gae_lambda=chosen.gae_lambda,
+            clip_range=chosen.clip_range,
+            ent_coef=chosen.entropy,
+            **shared,
+        )
+    else:
+        model = (MaskedDQN if algorithm == "dqn" else DQN)(
+            _DuelingPolicy,
+            buffer_size=chosen.buffer_size,
+            learning_starts=chosen.warm_up_steps,
+            train_freq=chosen.rollout_steps,
+            gradient_steps=chosen.gradient_steps,
+            tau=chosen.target_rate,
+            target_update_interval=chosen.envs,
+            exploration_fraction=chosen.exploration_share,
+            exploration_final_eps=chosen.final_epsilon,
+            **shared,
+        )
+    # SB3 gives env i the seed `seed + i`, so neighbouring seeds would share nearly all episodes.
+    env.seed(int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0] >> np.uint64(1)))
+    return model
+
+
+def network_arrays(model: Any) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The scaling and the layers that decide the action, as `Agent` takes them."""
+    policy = model.policy
+    if isinstance(model, DQN):
+        *hidden, head = policy.q_net.q_net
+        extractor, modules = policy.q_net.features_extractor, [*hidden, head.advantages]
+    else:
+        extractor, modules = (
+            policy.features_extractor,
+            [*policy.mlp_extractor.policy_net, policy.action_net],
+        )
+    linears = [module for module in modules if isinstance(module, torch.nn.Linear)]
+    layers = [torch.vstack([each.weight.T, each.bias]).detach().numpy() for each in linears]
+    return extractor.scaling.numpy().copy(), layers
+
+
+def _scaling(scenario: Scenario) -> np.ndarray:
+    """The observations' mean and inverse deviation under random play."""
+    episodes = max(1, _SCALING_STEPS // scenario.time.steps)
+    paths = draw_paths(scenario, episodes, 1, Stream.VALIDATION)
+    rollout, seen = Rollout(RandomPolicy(scenario), scenario, paths), []
+    for _ in paths.noise:
+        rollout.advance()
+        seen.append(rollout.observations)
+    observations = np.concatenate(seen)
+    spreads = np.maximum(observations.std(axis=0), _SMALLEST_SPREAD)
+    return np.array([observations.mean(axis=0), 1 / spreads], np.float32)
+
+
+class _Standardise(BaseFeaturesExtractor):
+    """Fixed scaling inside the network, so that no copy of a model can lose it."""
+
+    scaling: torch.Tensor
+
+    def __init__(self, observation_space: Any, scaling: np.ndarray) -> None:
+        super().__init__(observation_space, scaling.shape[1])
+        self.register_buffer("scaling", torch.tensor(scaling))
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return (observations - self.scaling[0]) * self.scaling[1]
+
+
+class _DuelingHead(torch.nn.Module):
+    """Actions differ by a few euros where states differ by hundreds, so each gets its own part."""
+
+    def __init__(self, advantages: torch.nn.Linear) -> None:
+        super().__init__()
+        self.advantages, self.value = advantages, torch.nn.Linear(advantages.in_features, 1)
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        return self.value(features) + self.advantages(features)
+
+
+class _DuelingPolicy(DQNPolicy):
+    def make_q_net(self) -> QNetwork:
+        network: Any = super().make_q_net()
+        network.q_net[-1] = _DuelingHead(network.q_net[-1])
+        return network
+
+
+class _LearningRewards(VecEnvWrapper):
+    """Scales rewards, and credits changes in stored heat.
+
+    The credit is the change of a potential that is zero at the end, so with gamma 1 it changes no
+    policy's rank. With a lower gamma it stands in for the far future that the discount hides.
+    """
+
+    def __init__(self, venv: VecEnv, scenario: Scenario, chosen: Hyperparameters) -> None:
+        super().__init__(venv)
+        self._scale, self._operator = chosen.reward_scale, TransitionOperator(scenario)
+        self._eur_per_k = np.array(
+            [
+                chosen.tank_shaping_eur_per_kwh * scenario.tank.kwh_per_k,
+                chosen.storage_shaping_eur_per_kwh
+                * scenario.storage.kwh_per_k
+                * scenario.storage.enabled,
+            ]
+        )
+        self._targets_c = np.array(
+            [scenario.terminal.tank_target_c, scenario.terminal.storage_target_c]
+        )
+
+    def reset(self) -> np.ndarray:
+        return self.continue_from(np.asarray(self.venv.reset()))
+
+    def continue_from(self, observations: np.ndarray) -> np.ndarray:
+        self._potential_eur = self._potential(observations)
+        return observations
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        before, self._potential_eur = self._potential_eur, self._potential(observations)
+        shaped = rewards + ~dones * self._potential_eur - before
+        return observations, (self._scale * shaped).astype(np.float32), dones, infos
+
+    def _potential(self, observations: Any) -> np.ndarray:
+        if not self._eur_per_k.any():
+            return np.zeros(self.num_envs)
+        _, states = self._operator.decode(observations)
+        return (states[:, [TANK, STORAGE]] - self._targets_c) @ self._eur_per_k

@@ -1,0 +1,176 @@
+"""Grids, derived from the scenario."""
+
+import math
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoheat_baselines._paths import Stream, generator
+from geoheat_env import Action, GeoHeatError, Scenario
+from geoheat_env._layout import DEMAND, NOISES, PRICE, STORAGE, TANK
+from geoheat_env._rules import APPLIED_ACTION
+from geoheat_env._start import BOUND_IN_DEVIATIONS, start_law, stationary_deviations
+from geoheat_env._tables import Tables, tables_for
+
+# Intervals on each axis at resolution 1. Modes past the listed ones get one interval.
+_DEMAND_INTERVALS, _PRICE_INTERVALS, _TANK_INTERVALS, _STORAGE_INTERVALS = 14, 4, 71, 10
+_MODE_INTERVALS = (4, 2)
+_DEMAND_DEVIATIONS, _PRICE_DEVIATIONS = 3.75, 3.2
+_EXPLORERS, _EXPLORED_STEPS = 1024, 96
+_RARE = 0.0005
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A product of axes. Tables on it are indexed [storage node, price, demand, tank].
+
+    Attributes:
+        demand, price, tank: evenly spaced nodes.
+        storage: nodes of the mean storage temperature, then of each principal axis of the modes.
+        rotation: `state[STORAGE:] @ rotation` is the position along the `storage` axes.
+    """
+
+    demand: np.ndarray
+    price: np.ndarray
+    tank: np.ndarray
+    storage: tuple[np.ndarray, ...]
+    rotation: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        return math.prod(map(len, self.storage)), len(self.price), len(self.demand), len(self.tank)
+
+    @property
+    def nodes(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def axes(self) -> dict[str, np.ndarray]:
+        modes = {f"storage_axis_{i}": axis for i, axis in enumerate(self.storage[1:], 1)}
+        named = {"demand": self.demand, "price": self.price, "tank": self.tank}
+        return {**named, "storage": self.storage[0], **modes}
+
+    def storage_states(self) -> np.ndarray:
+        """The storage's part of the state at each storage node."""
+        positions = np.stack(np.meshgrid(*self.storage, indexing="ij"), axis=-1)
+        return positions.reshape(-1, len(self.storage)) @ self.rotation.T
+
+    def states(self) -> np.ndarray:
+        """The state at every node, in the tables' order: (nodes, state)."""
+        storage, price, demand, tank = (index.ravel() for index in np.indices(self.shape))
+        rest = self.storage_states()[storage]
+        return np.column_stack([self.demand[demand], self.price[price], self.tank[tank], rest])
+
+    def positions(self, states: np.ndarray) -> np.ndarray:
+        """`states` along the grid's `axes`."""
+        return np.hstack([states[:, :STORAGE], states[:, STORAGE:] @ self.rotation])
+
+    def outside(self, states: np.ndarray) -> np.ndarray:
+        """(states, axes). An axis of one node stands for a value that does not matter."""
+        lowest, highest = np.array([axis[[0, -1]] for axis in self.axes.values()]).T
+        slack = np.where(highest > lowest, 0.02 * (highest - lowest), np.inf)
+        positions = self.positions(states)
+        return (positions < lowest - slack) | (positions > highest + slack)
+
+
+def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
+    """The grid of `dp`. Doubling `resolution` halves every step."""
+    _check_resolution(resolution)
+    tables, box, tank = tables_for(scenario), scenario.storage, scenario.tank
+    visited = _explore(tables)
+    rotation, mode_spans = _principal_axes(visited)
+    demand_kw, price = stationary_deviations(scenario)
+    start = np.abs(start_law(scenario)[:, 0])
+
+    def axis(lowest: float, highest: float, intervals: int) -> np.ndarray:
+        return _axis(lowest, highest, intervals * resolution)
+
+    demand_reach = max(_DEMAND_DEVIATIONS * demand_kw, start[DEMAND])
+    price_reach = max(_PRICE_DEVIATIONS * price, start[PRICE])
+    # The noise takes the tank past its limits, and the value there decides what is risked.
+    noise_k = np.linalg.norm(tables.transition[:, Action.WAIT, -NOISES:, TANK], axis=1).max()
+    past_k = max(4 * noise_k, 0.02 * (tank.max_c - tank.min_c))
+    coldest_c, hottest_c = np.quantile(visited[:, TANK], [_RARE, 1 - _RARE])
+    tank_axis = axis(
+        min(tank.min_c - past_k, coldest_c), max(tank.max_c + past_k, hottest_c), _TANK_INTERVALS
+    )
+    if box.enabled:
+        # A long episode moves the storage in many small steps, and interpolation blurs each.
+        intervals = _STORAGE_INTERVALS * (1 if scenario.time.steps <= 500 else 2)
+        ground = box.ground_c
+        lowest_c = min(box.min_c, ground.mean - ground.swing)
+        highest_c = max(box.max_c, ground.mean + ground.swing)
+        counts = [*_MODE_INTERVALS, *[1] * box.order]
+        modes = [axis(*span, count) for span, count in zip(mode_spans, counts, strict=False)]
+        storage = (axis(lowest_c, highest_c, intervals), *modes)
+    else:
+        storage = (np.array([box.min_c]), *[np.zeros(1)] * (box.order - 1))
+    return Grid(
+        axis(-demand_reach, demand_reach, _DEMAND_INTERVALS),
+        axis(-price_reach, price_reach, _PRICE_INTERVALS),
+        tank_axis,
+        storage,
+        rotation,
+    )
+
+
+def paper_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
+    """The grid of the paper's section 8: 9 x 12 x 9 x 5 x 5 x 5 nodes, within the limits."""
+    _check_resolution(resolution)
+    rotation, mode_spans = _principal_axes(_explore(tables_for(scenario)))
+    demand_kw, price = BOUND_IN_DEVIATIONS * np.array(stationary_deviations(scenario))
+    tank, box = scenario.tank, scenario.storage
+    modes = (_axis(*span, 4 * resolution) for span in mode_spans)
+    return Grid(
+        _axis(-demand_kw, demand_kw, 8 * resolution),
+        _axis(-price, price, 4 * resolution),
+        _axis(tank.min_c, tank.max_c, 11 * resolution),
+        (_axis(box.min_c, box.max_c, 8 * resolution), *modes),
+        rotation,
+    )
+
+
+def _check_resolution(resolution: float) -> None:
+    number = isinstance(resolution, numbers.Real) and not isinstance(resolution, bool)
+    if not number or not 0 < resolution <= 1e4:
+        raise GeoHeatError(f"resolution = {resolution!r}: must be above 0 and at most 10000")
+
+
+def _axis(lowest: float, highest: float, intervals: float) -> np.ndarray:
+    if highest - lowest < 1e-9:
+        return np.array([lowest + 0.0])
+    return np.linspace(lowest, highest, max(1, round(intervals)) + 1)
+
+
+def _explore(tables: Tables) -> np.ndarray:
+    """States that feasible play reaches, from all over the limits and the horizon. Each explorer
+    has its own taste in actions, so that long runs of one action occur too."""
+    rng, scenario = generator(0, Stream.GRID), tables.scenario
+    length = min(tables.steps, _EXPLORED_STEPS)
+    first_steps = rng.integers(tables.steps - length + 1, size=_EXPLORERS)
+    states = np.zeros((_EXPLORERS, tables.size))
+    states[:, :TANK] = stationary_deviations(scenario) * rng.standard_normal((_EXPLORERS, 2))
+    for row, part in ((TANK, scenario.tank), (STORAGE, scenario.storage)):
+        states[:, row] = rng.uniform(part.min_c, part.max_c, _EXPLORERS)
+    tastes = rng.dirichlet([0.5, 2.0, 0.5, 0.5], _EXPLORERS).cumsum(axis=1)
+    visited = [states]
+    for offset in range(length):
+        steps = first_steps + offset
+        wishes = Action.STORE + (rng.random((_EXPLORERS, 1)) > tastes[:, :-1]).sum(axis=1)
+        actions = APPLIED_ACTION[tables.mask_bits(steps, states), wishes]
+        states, _ = tables.advance(
+            steps, states, actions, rng.standard_normal((_EXPLORERS, NOISES))
+        )
+        visited.append(states)
+    return np.concatenate(visited)
+
+
+def _principal_axes(visited: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rotation onto the modes' principal axes, and the span of each."""
+    modes = visited[:, STORAGE + 1 :]
+    rotation = np.eye(1 + modes.shape[1])
+    if modes.size:
+        axes = np.linalg.eigh(modes.T @ modes)[1][:, ::-1]
+        rotation[1:, 1:] = axes * np.where(((modes @ axes) ** 3).sum(axis=0) < 0, -1, 1)
+    return rotation, np.quantile(modes @ rotation[1:, 1:], [_RARE, 1 - _RARE], axis=0).T

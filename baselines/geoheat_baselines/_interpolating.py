@@ -1,0 +1,217 @@
+"""The reference scheme, `dp`: multilinear interpolation, with no transition matrix.
+
+Every action but spilling has the same noise, so one smoothed table serves them all:
+
+    Q(n, x, a) = cost(n, x, a) + S(n; storage', f, r, tank' - shear * r),
+
+where primes are means after the action. The tank's noise is `slope` times the demand's
+innovation, plus an independent rest. So S takes three 1-D passes over V(n + 1): along the tank,
+shifted by `slope * r'` at each next demand r'; along demand; and along price. A spill has no tank
+noise. It gets extra columns of S, for the hot end of the tank axis where it can be feasible.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from geoheat_baselines import _interpolation_kernels as kernels
+from geoheat_baselines._grid import Grid
+from geoheat_baselines._resources import in_parallel
+from geoheat_baselines._scheme import Scheme, fractional_index, nodes_per_unit
+from geoheat_env import Action, Scenario
+from geoheat_env._layout import (
+    DEMAND,
+    DEMAND_NOISE,
+    NOISES,
+    PRICE,
+    PRICE_NOISE,
+    STORAGE,
+    TANK,
+    TANK_NOISE,
+)
+
+_NEGLIGIBLE = 1e-6
+# Linear interpolation spreads a point by this many squared steps, on average.
+_INTERPOLATION_VARIANCE = 1 / 6
+
+
+class Smoothing(NamedTuple):
+    """Row i of a weight matrix is the law of the next node from node i. At next demand j, tank
+    node k moves to `k + first_taps[j] + t` with probability `taps[j, t]`."""
+
+    price_weights: np.ndarray
+    demand_weights: np.ndarray
+    taps: np.ndarray
+    first_taps: np.ndarray
+
+
+class LaneScheme(Scheme):
+    """Backs up and looks ahead by interpolation. Subclasses say what the third axis means."""
+
+    def __init__(self, scenario: Scenario, grid: Grid) -> None:
+        super().__init__(scenario, grid)
+        self._axes = np.array([(axis[0], nodes_per_unit(axis), len(axis)) for axis in grid.storage])
+
+    @functools.cached_property
+    def _storage_states(self) -> np.ndarray:
+        return self.grid.storage_states()
+
+    def tank_columns(self, tank_c: np.ndarray) -> np.ndarray:
+        """The table's fractional column for each action's tank temperature, (..., 5)."""
+        columns = fractional_index(self.grid.tank, tank_c)
+        tanks, width = len(self.grid.tank), self.table_shape[-1]
+        if width > tanks:
+            columns[..., Action.SPILL] = np.maximum(
+                columns[..., Action.SPILL] + width - tanks, tanks
+            )
+        return columns
+
+    def _back_up_lanes(
+        self,
+        step: int,
+        table: np.ndarray,
+        demand: np.ndarray,
+        price: np.ndarray,
+        shifts: np.ndarray,
+    ) -> np.ndarray:
+        tables, grid = self.tables, self.grid
+        values = np.empty(grid.shape, np.float32)
+        work = functools.partial(
+            kernels.back_up,
+            table,
+            tables.transition[step],
+            tables.mask_matrix,
+            tables.mask_offsets[step],
+            tables.truncation,
+            self._storage_states,
+            grid.rotation,
+            self._axes,
+            grid.tank,
+            demand,
+            price,
+            shifts,
+            values,
+        )
+        in_parallel(work, len(values), values.size)
+        return values
+
+    def _look_ahead(
+        self,
+        step: int,
+        table: np.ndarray,
+        states: np.ndarray,
+        lanes: np.ndarray,
+        shifts: np.ndarray,
+    ) -> np.ndarray:
+        means = self._means(step, states)
+        prices = fractional_index(self.grid.price, states[:, PRICE])
+        positions = np.column_stack([prices, lanes, self.tank_columns(means[..., TANK].T + shifts)])
+        q_values = means[..., -1].T.copy()
+        work = functools.partial(
+            kernels.look_ahead,
+            table,
+            self.tables.transition[step],
+            self.grid.rotation,
+            self._axes,
+            states[:, STORAGE:].copy(),
+            np.ascontiguousarray(positions),
+            q_values,
+        )
+        in_parallel(work, len(states), 50 * len(states))
+        return q_values
+
+
+class InterpolatingScheme(LaneScheme):
+    name = "dp"
+
+    def __init__(self, scenario: Scenario, grid: Grid) -> None:
+        super().__init__(scenario, grid)
+        waiting = self.tables.maps[Action.WAIT]
+        self._unit_noise = waiting[-NOISES:]
+        self._kept_demand, self._kept_price = waiting[DEMAND, DEMAND], waiting[PRICE, PRICE]
+        self._slope = self._unit_noise[DEMAND_NOISE, TANK] / self._unit_noise[DEMAND_NOISE, DEMAND]
+        self._spill_columns = self._count_spill_columns()
+        self._node_prices = np.repeat(grid.price[:, None], len(grid.demand), axis=1)
+        self._node_shifts = self.tank_shifts(grid.demand)
+        self._smoothings: dict[tuple[float, ...], Smoothing] = {}
+
+    @property
+    def table_shape(self) -> tuple[int, ...]:
+        return (*self.grid.shape[:-1], len(self.grid.tank) + self._spill_columns)
+
+    def expectation(self, step: int, next_values: np.ndarray) -> np.ndarray:
+        table = np.empty(self.table_shape, np.float32)
+        work = functools.partial(kernels.smooth, next_values, *self.smoothing(step), table)
+        in_parallel(work, len(table), table.size)
+        return table
+
+    def back_up(self, step: int, table: np.ndarray) -> np.ndarray:
+        return self._back_up_lanes(
+            step, table, self.grid.demand, self._node_prices, self._node_shifts
+        )
+
+    def q_values(self, step: int, table: np.ndarray, states: np.ndarray) -> np.ndarray:
+        demand = np.clip(states[:, DEMAND], *self.grid.demand[[0, -1]])
+        lanes = fractional_index(self.grid.demand, demand)
+        return self._look_ahead(step, table, states, lanes, self.tank_shifts(demand))
+
+    def tank_shifts(self, demand_kw: np.ndarray) -> np.ndarray:
+        """`-shear * r` for each action: (len(demand_kw), 5)."""
+        noisy = np.arange(len(Action)) != Action.SPILL
+        return -self._slope * self._kept_demand * np.outer(demand_kw, noisy)
+
+    def smoothing(self, step: int) -> Smoothing:
+        # Rounded, so that the same hour of another day finds its weights again.
+        key = tuple(float(f"{value:.9g}") for value in self.tables.volatilities[step])
+        if key not in self._smoothings:
+            self._smoothings[key] = self._weights(np.array(key)[:, None] * self._unit_noise)
+        return self._smoothings[key]
+
+    def _weights(self, noise: np.ndarray) -> Smoothing:
+        grid = self.grid
+        per_k = nodes_per_unit(grid.tank)
+        # The tank is interpolated twice: here, and again when the table is read.
+        spread = _narrowed(noise[TANK_NOISE, TANK] * per_k, interpolations=2)
+        centres = self._slope * grid.demand * per_k
+        reach = int(5 * spread) + 1
+        first_taps = np.floor(centres).astype(np.int64) - reach
+        return Smoothing(
+            _node_law(grid.price, self._kept_price, noise[PRICE_NOISE, PRICE]),
+            _node_law(grid.demand, self._kept_demand, noise[DEMAND_NOISE, DEMAND]),
+            _hat_weights(centres - first_taps, spread, 2 * reach + 2),
+            first_taps,
+        )
+
+    def _count_spill_columns(self) -> int:
+        """Down to the coolest tank that can overflow, less what it loses during the spill."""
+        tables, tank = self.tables, self.grid.tank
+        bound_kw, lowest_c, _ = tables.truncation
+        by_demand, by_tank = tables.mask_matrix[[DEMAND, TANK], 1]
+        room_k = (tables.mask_offsets[:, -1] - tables.mask_offsets[:, 1]).min() - abs(
+            by_demand
+        ) * bound_kw
+        if room_k <= by_tank * lowest_c:
+            return len(tank)
+        spilled_c = room_k + tables.transition[:, Action.SPILL, tables.size, TANK].min()
+        return len(tank) - int(fractional_index(tank, spilled_c))
+
+
+def _narrowed(deviation: float, interpolations: int) -> float:
+    """A deviation in steps, less the variance that interpolating will add to it."""
+    return max(deviation**2 - interpolations * _INTERPOLATION_VARIANCE, 1e-12) ** 0.5
+
+
+def _node_law(axis: np.ndarray, kept: float, deviation: float) -> np.ndarray:
+    spread = _narrowed(deviation * nodes_per_unit(axis), interpolations=1)
+    return _hat_weights(fractional_index(axis, kept * axis), spread, len(axis))
+
+
+def _hat_weights(means: np.ndarray, spread: float, count: int) -> np.ndarray:
+    """The expected linear-interpolation weights on nodes 0..count-1, for normals at `means`."""
+    z = (means[:, None] - np.arange(count)) / spread
+    above = spread * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))  # E max(X - node, 0)
+    weights = -np.diff(-np.diff(above), prepend=1.0, append=0.0)
+    weights[weights < _NEGLIGIBLE] = 0.0
+    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)

@@ -1,0 +1,269 @@
+"""The inner loops of the interpolating scheme. Its maths is stated in `_interpolating`.
+
+Inner loops run over whole rows from index 0, which lets the compiler vectorise them.
+"""
+
+import numpy as np
+
+from geoheat_env._compiling import inlined, kernel
+from geoheat_env._layout import DEMAND, PRICE, STORAGE, TANK
+from geoheat_env._rules import feasible_bits
+
+_SPILL, _WAIT, _FUEL, _ACTIONS = 0, 2, 4, 5
+
+
+@inlined
+def _add_scaled(total: np.ndarray, weight: float, row: np.ndarray) -> None:
+    for k in range(len(total)):
+        total[k] += weight * row[k]
+
+
+@inlined
+def _mix(weights: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+    """out = weights @ rows, four rows at a time, over the weights' nonzero band."""
+    for i in range(len(weights)):
+        total, w = out[i], weights[i]
+        first, stop = 0, len(w)
+        while w[first] == 0:
+            first += 1
+        while w[stop - 1] == 0:
+            stop -= 1
+        for k in range(len(total)):
+            total[k] = 0
+        while stop - first >= 4:
+            a, b, c, d = rows[first], rows[first + 1], rows[first + 2], rows[first + 3]
+            wa, wb, wc, wd = w[first], w[first + 1], w[first + 2], w[first + 3]
+            for k in range(len(total)):
+                total[k] += wa * a[k] + wb * b[k] + wc * c[k] + wd * d[k]
+            first += 4
+        for j in range(first, stop):
+            _add_scaled(total, w[j], rows[j])
+
+
+@kernel(fast_math=True)
+def smooth(
+    values: np.ndarray,
+    price_weights: np.ndarray,
+    demand_weights: np.ndarray,
+    taps: np.ndarray,
+    first_taps: np.ndarray,
+    out: np.ndarray,
+    first: int,
+    stop: int,
+) -> None:
+    """The expectation of `values` over the noise, at storage nodes `first` to `stop`."""
+    _, prices, demands, tanks = values.shape
+    width = out.shape[3]
+    padded = np.empty(tanks + taps.shape[1], np.float32)
+    along_tank = np.empty((demands, width), np.float32)
+    along_demand = np.empty((prices, demands, width), np.float32)
+    for node in range(first, stop):
+        for f in range(prices):
+            for j in range(demands):
+                row, total = values[node, f, j], along_tank[j]
+                for k in range(len(padded)):
+                    padded[k] = row[np.uint64(min(max(k + first_taps[j], 0), tanks - 1))]
+                noisy, calm, top = total[:tanks], total[tanks:], row[2 * tanks - width :]
+                for k in range(tanks):
+                    noisy[k] = 0
+                for tap in range(taps.shape[1]):
+                    if taps[j, tap] != 0:
+                        _add_scaled(noisy, taps[j, tap], padded[tap:])
+                for k in range(len(calm)):
+                    calm[k] = top[k]
+            _mix(demand_weights, along_tank, along_demand[f] if prices > 1 else out[node, 0])
+        if prices > 1:
+            _mix(price_weights, along_demand.reshape(prices, -1), out[node].reshape(prices, -1))
+
+
+@inlined
+def _corners(
+    storage: np.ndarray,
+    step_map: np.ndarray,
+    rotation: np.ndarray,
+    axes: np.ndarray,
+    nodes: np.ndarray,
+    weights: np.ndarray,
+) -> int:
+    """List the storage nodes around where `step_map` takes `storage`, with their weights."""
+    order, count = len(storage), 1
+    nodes[0], weights[0] = 0, 1.0
+    for axis in range(order):
+        position = 0.0
+        for j in range(order):
+            moved = step_map[STORAGE + order, STORAGE + j]
+            for i in range(order):
+                moved += storage[i] * step_map[STORAGE + i, STORAGE + j]
+            position += moved * rotation[j, axis]
+        length = int(axes[axis, 2])
+        position = min(max((position - axes[axis, 0]) * axes[axis, 1], 0.0), length - 1.0)
+        below = int(position)
+        share = position - below
+        for corner in range(count):
+            nodes[corner] = nodes[corner] * length + below
+        if share > 0:
+            for corner in range(count):
+                nodes[count + corner] = nodes[corner] + 1
+                weights[count + corner] = weights[corner] * share
+                weights[corner] *= 1 - share
+            count *= 2
+    return count
+
+
+@inlined
+def _storage_part(storage: np.ndarray, matrix: np.ndarray, column: int) -> float:
+    total = 0.0
+    for i in range(len(storage)):
+        total += storage[i] * matrix[STORAGE + i, column]
+    return total
+
+
+@inlined
+def _blend(
+    rows: np.ndarray, nodes: np.ndarray, weights: np.ndarray, count: int, total: np.ndarray
+) -> None:
+    for k in range(len(total)):
+        total[k] = 0
+    for n in range(0, count - 3, 4):
+        a, b, c, d = rows[nodes[n]], rows[nodes[n + 1]], rows[nodes[n + 2]], rows[nodes[n + 3]]
+        wa, wb, wc, wd = weights[n], weights[n + 1], weights[n + 2], weights[n + 3]
+        for k in range(len(total)):
+            total[k] += wa * a[k] + wb * b[k] + wc * c[k] + wd * d[k]
+    for n in range(count - count % 4, count):
+        _add_scaled(total, weights[n], rows[nodes[n]])
+
+
+@kernel(fast_math=True)
+def back_up(
+    expected: np.ndarray,
+    step_maps: np.ndarray,
+    mask_matrix: np.ndarray,
+    mask_offsets: np.ndarray,
+    truncation: tuple[float, float, float],
+    storage_states: np.ndarray,
+    rotation: np.ndarray,
+    axes: np.ndarray,
+    tank: np.ndarray,
+    demand: np.ndarray,
+    price: np.ndarray,
+    tank_shifts: np.ndarray,
+    out: np.ndarray,
+    first: int,
+    stop: int,
+) -> None:
+    """The least feasible cost plus `expected`, at storage nodes `first` to `stop`.
+
+    A lane is one index of the third axis. It has its `demand`, its `price[:, lane]`, and
+    `tank_shifts[lane, action]` kelvin that are added before `expected` is read.
+    """
+    _, prices, lanes, width = expected.shape
+    tanks, order = len(tank), len(axes)
+    one = cost = STORAGE + order
+    per_k = (tanks - 1) / (tank[-1] - tank[0])
+    bound_kw, lowest_c, highest_c = truncation
+    tested_c = np.minimum(np.maximum(tank, lowest_c), highest_c)
+    flat = expected.reshape(len(expected), -1)
+    # One spare entry lets the last column be read with a zero weight on its neighbour.
+    blended = np.zeros((_ACTIONS, flat.shape[1] + 1), np.float32)
+    nodes, weights = np.empty(2**order, np.int64), np.empty(2**order, np.float32)
+    bits, base, test = np.empty(tanks, np.int32), np.empty(8), np.empty(8)
+    tank_base, cost_base = np.empty(_ACTIONS), np.empty(_ACTIONS)
+    slope = mask_matrix[TANK]
+
+    for node in range(first, stop):
+        storage = storage_states[node]
+        for action in range(_ACTIONS):
+            step_map = step_maps[action]
+            tank_base[action] = step_map[one, TANK] + _storage_part(storage, step_map, TANK)
+            cost_base[action] = step_map[one, cost] + _storage_part(storage, step_map, cost)
+            if _SPILL < action < _FUEL:  # Spilling and fuel leave the storage as waiting does.
+                count = _corners(storage, step_map, rotation, axes, nodes, weights)
+                _blend(flat, nodes, weights, count, blended[action, :-1])
+        for j in range(8):
+            base[j] = mask_offsets[j] + _storage_part(storage, mask_matrix, j)
+
+        for lane in range(lanes):
+            tested_kw = min(max(demand[lane], -bound_kw), bound_kw)
+            for j in range(8):
+                test[j] = base[j] + tested_kw * mask_matrix[DEMAND, j]
+            t0, t1, t2, t3, t4, t5, t6, t7 = test
+            s0, s1, s2, s3 = slope[0], slope[1], slope[2], slope[3]
+            any_bits = 0
+            for k in range(tanks):
+                p = tested_c[k]
+                bits[k] = feasible_bits(
+                    t0 + s0 * p, t1 + s1 * p, t2 + s2 * p, t3 + s3 * p, t4, t5, t6, t7
+                )
+                any_bits |= bits[k]
+            for f in range(prices):
+                best = out[node, f, lane]
+                for k in range(tanks):
+                    best[k] = np.inf
+            for action in range(_ACTIONS):
+                flag = 1 << action
+                if not any_bits & flag:
+                    continue
+                begin, end = 0, tanks
+                while not bits[begin] & flag:
+                    begin += 1
+                while not bits[end - 1] & flag:
+                    end -= 1
+                step_map = step_maps[action]
+                kept = step_map[TANK, TANK]
+                after_c = tank_base[action] + demand[lane] * step_map[DEMAND, TANK]
+                origin = (after_c + tank_shifts[lane, action] + (kept - 1) * tank[0]) * per_k
+                low, high = 0.0, tanks - 1.0
+                if action == _SPILL and width > tanks:
+                    origin, low, high = origin + width - tanks, float(tanks), width - 1.0
+                source = blended[_WAIT if action in (_SPILL, _FUEL) else action]
+                for f in range(prices):
+                    cost_eur = np.float32(
+                        cost_base[action] + price[f, lane] * step_map[PRICE, cost]
+                    )
+                    row, best = source[(f * lanes + lane) * width :], out[node, f, lane]
+                    for k in range(np.uint64(begin), np.uint64(end)):
+                        position = min(max(origin + kept * np.int64(k), low), high)
+                        below = np.int64(position)
+                        left, right = row[np.uint64(below)], row[np.uint64(below + 1)]
+                        q = cost_eur + left + np.float32(position - below) * (right - left)
+                        if bits[k] & flag:
+                            best[k] = min(best[k], q)
+
+
+@kernel(fast_math=True)
+def look_ahead(
+    expected: np.ndarray,
+    step_maps: np.ndarray,
+    rotation: np.ndarray,
+    axes: np.ndarray,
+    storage_states: np.ndarray,
+    positions: np.ndarray,
+    out: np.ndarray,
+    first: int,
+    stop: int,
+) -> None:
+    """Add to `out[state, action]` the interpolated `expected`.
+
+    `positions[state]` holds fractional indices: price, lane, then the tank's after each action.
+    """
+    _, prices, lanes, width = expected.shape
+    nodes, weights = np.empty(2 ** len(axes), np.int64), np.empty(2 ** len(axes))
+    for state in range(first, stop):
+        price, lane = int(positions[state, 0]), int(positions[state, 1])
+        price_share, lane_share = positions[state, 0] - price, positions[state, 1] - lane
+        for action in range(_ACTIONS):
+            count = _corners(
+                storage_states[state], step_maps[action], rotation, axes, nodes, weights
+            )
+            below = int(positions[state, 2 + action])
+            share, above = positions[state, 2 + action] - below, min(below + 1, width - 1)
+            total = 0.0
+            for f in range(price, min(price + 2, prices)):
+                for i in range(lane, min(lane + 2, lanes)):
+                    weight = price_share if f > price else 1 - price_share
+                    weight *= lane_share if i > lane else 1 - lane_share
+                    for corner in range(count):
+                        left = expected[nodes[corner], f, i, below]
+                        right = expected[nodes[corner], f, i, above]
+                        total += weight * weights[corner] * (left + share * (right - left))
+            out[state, action] += total

@@ -1,0 +1,70 @@
+"""What backward induction needs from a discretisation."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from geoheat_baselines._grid import Grid
+from geoheat_env import Scenario
+from geoheat_env._layout import NOISES, STORAGE
+from geoheat_env._rules import terminal_cost_eur
+from geoheat_env._tables import tables_for
+
+
+class Scheme(ABC):
+    """One Bellman step, in two halves: `expectation` over the noise, then `back_up` over actions.
+
+    Solutions keep the table between the halves, as it yields every action's value.
+    """
+
+    name: ClassVar[str]
+
+    def __init__(self, scenario: Scenario, grid: Grid) -> None:
+        self.scenario, self.grid = scenario, grid
+        self.tables = tables_for(scenario)
+
+    @property
+    def table_shape(self) -> tuple[int, ...]:
+        return self.grid.shape
+
+    def terminal_values(self) -> np.ndarray:
+        grid = self.grid
+        storage_c = grid.storage_states()[:, 0, None, None, None]
+        costs = terminal_cost_eur(grid.tank, storage_c, self.tables.terminal_prices)
+        return np.ascontiguousarray(np.broadcast_to(costs, grid.shape), np.float32)
+
+    @abstractmethod
+    def expectation(self, step: int, next_values: np.ndarray) -> np.ndarray:
+        """The table of `step`, from the values one step later."""
+
+    @abstractmethod
+    def back_up(self, step: int, table: np.ndarray) -> np.ndarray:
+        """The values at the nodes, from the table of `step`."""
+
+    @abstractmethod
+    def q_values(self, step: int, table: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """Each action's cost to go from `states`, (states, 5), before the states' own mask."""
+
+    def _means(self, step: int, states: np.ndarray) -> np.ndarray:
+        """The mean next state and the cost of each action: (5, states, state + 1)."""
+        maps = self.tables.transition[step, :, :-NOISES]
+        return states @ maps[:, :-1] + maps[:, -1:]
+
+
+def fractional_index(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Where `values` lie along an evenly spaced axis, held at its ends."""
+    return np.clip((values - axis[0]) * nodes_per_unit(axis), 0, len(axis) - 1)
+
+
+def nodes_per_unit(axis: np.ndarray) -> float:
+    return (len(axis) - 1) / (axis[-1] - axis[0]) if len(axis) > 1 else 0.0
+
+
+def storage_after(grid: Grid, step_map: np.ndarray, storage: np.ndarray) -> np.ndarray:
+    """Fractional indices along each storage axis after one action: (axes, states)."""
+    moved = (
+        storage @ step_map[STORAGE : -1 - NOISES, STORAGE:-1] + step_map[-1 - NOISES, STORAGE:-1]
+    )
+    along = (moved @ grid.rotation).T
+    return np.array([fractional_index(*pair) for pair in zip(grid.storage, along, strict=True)])
