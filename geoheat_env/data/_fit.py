@@ -21,6 +21,7 @@ from geoheat_env.data._process import (
     Process,
     block_means,
     fit_process,
+    held_hourly,
     step_means,
 )
 from geoheat_env.data._recording import History, load_history, period_hours
@@ -82,9 +83,9 @@ def fit_scenario(
         "name": (name or Path(path).stem)[:200] or "fitted",
         "time": {"start_hour": 0.0, "step_hours": 1.0, "steps": int(HOURS_PER_YEAR)},
         "demand": {
-            "residual_kw": residual.process.mean,
+            "residual_kw": held_hourly(residual.process.mean),
             "reversion_per_hour": residual.process.reversion_per_hour,
-            "volatility_kw_per_sqrt_hour": residual.process.volatility,
+            "volatility_kw_per_sqrt_hour": held_hourly(residual.process.volatility),
         },
         "start": {"residual_kw": "stationary"},
     }

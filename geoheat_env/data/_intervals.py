@@ -63,8 +63,10 @@ def spacing(time_s: np.ndarray, max_gap_hours: float | None) -> Spacing:
     if len(time_s) < 2:
         raise GeoHeatError("it has only one stamp, so its time step is unknown")
     steps_s = np.diff(time_s)
-    step_s = float(np.quantile(steps_s, 0.5, method="lower"))
-    regular = bool(np.mean(np.abs(steps_s - step_s) <= 0.1 * step_s) >= 0.5)
+    # The lower median is no gap, even in a short file; the upper one is no day of 23 hours.
+    alike = np.abs(steps_s / np.quantile(steps_s, 0.5, method="lower") - 1) <= 0.1
+    step_s = float(np.quantile(steps_s[alike], 0.5, method="higher"))
+    regular = bool(alike.mean() >= 0.5)
     # A long run of equal distances is a step of its own: portals thin out older data.
     starts = np.flatnonzero(np.diff(steps_s, prepend=0))
     runs = starts[np.diff(starts, append=len(steps_s)) >= _SHORTEST_RUN]

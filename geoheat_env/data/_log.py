@@ -57,7 +57,9 @@ class Log:
         return self.time_s[starts], lowest, cell_unit or self.row_unit or column.unit
 
     def _clash(self, at: int, numbers: np.ndarray) -> GeoHeatError:
-        for column in self.table.columns:
+        stacked = np.mean(np.diff(self.time_s) == 0) > 0.05
+        labels = [column for column in self.table.columns if stacked and not column.unit]
+        for column in sorted(labels, key=lambda column: column.is_numeric):
             cells = pd.Series(self.table.cells[self.rows, column.index])
             names = [clean(name) for name in cells.unique()[:101]]
             pairs = pd.DataFrame({"time": self.time_s, "series": cells})
@@ -119,12 +121,17 @@ def _data_rows(table: Table, stamps: Stamps, notes: list[str]) -> np.ndarray:
     """The rows with a stamp. Any other row must be empty, text, a total or below the data."""
     valid = np.isfinite(stamps.clock_s)
     rows = np.flatnonzero(valid)
+    # A total may carry a date; its label then sets it apart from the row above.
+    last = [any(map(_TOTAL.search, row)) for row in table.cells[rows[-2:]]]
+    total = rows[-1] if last == [False, True] else None
+    if total is not None:
+        valid[total], rows = False, rows[:-1]
     skipped = []
     for index in np.flatnonzero(~valid & (table.cells != "").any(axis=1)):
         row, number = table.cells[index], index + table.first_row + 1
         inside = not len(rows) or index < rows[-1]
         unexplained = any(map(is_number, row)) and not any(map(_TOTAL.search, row))
-        if is_damaged_row(row, table.date.index) or (inside and unexplained):
+        if index != total and (is_damaged_row(row, table.date.index) or (inside and unexplained)):
             parts = (row[column.index] for column in (table.date, table.time_of_day) if column)
             raise GeoHeatError(
                 f"row {number}: {' '.join(parts)[:60]!r} is not a valid date and time. "
@@ -136,7 +143,7 @@ def _data_rows(table: Table, stamps: Stamps, notes: list[str]) -> np.ndarray:
         raise GeoHeatError("no row has a valid date and time")
     if skipped:
         shown = ", ".join(skipped[:5]) + (", ..." if skipped[5:] else "")
-        notes.append(f"Rows without a date, such as totals, were left out: {shown}.")
+        notes.append(f"Rows of totals or text were left out: {shown}.")
     if table.grid.separator == ",":
         beyond = table.cells[:, table.width :]
         for index in np.flatnonzero(valid & (beyond != "").any(axis=1)):
@@ -199,7 +206,7 @@ def _decimal_mark(table: Table, stated: str | None) -> str | None:
         return "." if stated == "point" else ","
     cells = [cell for column in table.columns if column.is_numeric for cell in column.sample]
     if marks := decimal_marks(cells):
-        return marks.pop() if len(marks) == 1 else None
+        return next(iter(marks)) if len(marks) == 1 else None
     has_commas = any("," in cell for cell in cells)
     if table.grid.separator == ";":  # Semicolons are there because the comma is taken.
         return "," if has_commas else None

@@ -211,6 +211,7 @@ def _only_choice(log: Log, options: ReadOptions, taken: Column | None) -> Column
         raise GeoHeatError("no column holds mostly numbers; name one with --column")
     # An identifier is a number too, but always the same one.
     left = [c for c in numeric if c.unit or len(set(c.sample)) > 1] or numeric
+    left = [c for c in left if c.headings] or left
     if options.unit:
         unit = named_unit(options.unit)
         left = [c for c in left if c.unit == unit] or [c for c in left if not c.unit] or left

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -73,9 +74,9 @@ def unit_in(label: str) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that must be decimal marks, as they cannot separate thousands where they are."""
-    marks = set()
+def decimal_marks(cells: Iterable[str]) -> Counter[str]:
+    """How often each mark must be a decimal mark, as it cannot separate thousands there."""
+    marks: Counter[str] = Counter()
     for cell in cells:
         match = _NUMBER.fullmatch(clean(cell))
         used = [character for character in match[1] if character in ".,"] if match else []
@@ -83,9 +84,9 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
             continue
         if len(used) > 1:
             if _GROUPED[used[0]].fullmatch(match[1]):
-                marks.add(_OTHER_MARK[used[0]])
+                marks[_OTHER_MARK[used[0]]] += 1
         elif not _GROUPED[used[0]].fullmatch(match[1]):
-            marks.add(used[0])
+            marks[used[0]] += 1
     return marks
 
 
@@ -98,7 +99,7 @@ def parse_numbers(
     """
     codes, distinct = pd.factorize(cells)
     own = decimal_marks(distinct[:: len(distinct) // 2000 + 1])
-    mark = own.pop() if len(own) == 1 else usual_mark
+    mark = own.most_common(1)[0][0] if own else usual_mark
     values = np.full(len(distinct), np.nan)
     units = set()
 

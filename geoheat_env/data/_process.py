@@ -19,7 +19,8 @@ from scipy import optimize
 from geoheat_env._seasonal import HOURS_PER_YEAR, Cycle, Seasonal
 
 _MOST_CYCLES = 12
-_BLOCKS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96])
+_BLOCKS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192])
+_NOISE_STEPS = 8
 _DAYS = 365
 # In cycles per year. A daily cycle whose size follows the year is three: 364, 365 and 366.
 YEARLY = (1, 2)
@@ -82,7 +83,7 @@ def fit_process(
 
     variance, white, reading = variances.tolist()
     reversion = decay / step_hours
-    noisy = white + 3 * reading > variance * -np.expm1(-decay)
+    noisy = _is_noisy(decay, variances)
     shape = _volatility_shape(hours, deviation, step_hours, decay, noisy, volatility_frequencies)
     volatility = _scaled(shape, np.sqrt(2 * reversion * variance))
     return Process(mean, _short(reversion), volatility, variance, white, reading, step_hours)
@@ -95,6 +96,22 @@ def step_means(seasonal: Seasonal, hours: np.ndarray, step_hours: float) -> np.n
         for c in seasonal.cycles
     ]
     return seasonal.model_copy(update={"cycles": cycles})(hours)
+
+
+def held_hourly(seasonal: Seasonal) -> Seasonal:
+    """The curve whose value at each hour is the mean of `seasonal` over the hour that follows.
+
+    The model holds a seasonal value through the step that it starts.
+    """
+    cycles = tuple(
+        Cycle(
+            amplitude=_short(cycle.amplitude * np.sinc(1 / cycle.period_hours)),
+            period_hours=cycle.period_hours,
+            peak_hour=round(cycle.peak_hour - 0.5, 3),
+        )
+        for cycle in seasonal.cycles
+    )
+    return Seasonal(mean=seasonal.mean, cycles=cycles)
 
 
 def block_means(values: np.ndarray, length: int) -> np.ndarray:
@@ -166,20 +183,38 @@ def _fit_allan(deviation: np.ndarray, slowest: float) -> tuple[float, np.ndarray
     if allan.max() < 1e-18:
         return 1.0, np.zeros(3)
     # An estimate's relative error grows with the root of the block length.
-    target = np.sqrt(np.isfinite(deviation).sum() / blocks)
-    weights = target / np.maximum(allan, 1e-3 * allan.max())
+    precision = np.sqrt(np.isfinite(deviation).sum() / blocks)
+    weights = precision / np.maximum(allan, 1e-3 * allan.max())
+    misfit, decay, variances = _best_mix(weights[:, None] * to_allan, weights * allan, slowest)
+    long = blocks >= _NOISE_STEPS
+    if misfit > 10 * len(blocks) and _is_noisy(decay, variances) and long.sum() >= 6:
+        # The noise has a rhythm of its own, such as a valve's, which the deviation would be bent
+        # to follow. Long blocks are free of it; the variance they leave over is noise.
+        weights *= long
+        _, decay, variances = _best_mix(weights[:, None] * to_allan, weights * allan, slowest)
+        variances[2] += max(0, np.nanvar(deviation) - _autocovariances(decay, 2)[0] @ variances) / 2
+    return decay, variances
+
+
+def _best_mix(
+    to_target: np.ndarray, target: np.ndarray, slowest: float
+) -> tuple[float, float, np.ndarray]:
+    """The misfit, decay and variances of the model whose variogram maps closest to `target`."""
 
     def solve(decay: float, used: tuple[int, int, int]) -> tuple[float, float, np.ndarray]:
-        parts = _autocovariances(decay, lags)
-        design = weights[:, None] * (to_allan @ (parts[0] - parts)) * used
-        variances, misfit = optimize.nnls(design, weights * allan)
+        parts = _autocovariances(decay, to_target.shape[1])
+        variances, distance = optimize.nnls(to_target @ (parts[0] - parts) * used, target)
         # A kind of noise must earn its place, or chance would take variance from the deviation.
-        return misfit**2 + 6 * sum(used), decay, variances
+        return distance**2 + 6 * sum(used), float(decay), variances
 
     kinds = [(1, white, reading) for white in (0, 1) for reading in (0, 1)]
     trials = itertools.product(np.geomspace(slowest, 3, 400), kinds)
-    _, decay, variances = min(itertools.starmap(solve, trials), key=lambda trial: trial[0])
-    return float(decay), variances
+    return min(itertools.starmap(solve, trials), key=lambda trial: trial[0])
+
+
+def _is_noisy(decay: float, variances: np.ndarray) -> bool:
+    """Whether noise makes up most of the change from one step to the next."""
+    return bool(variances[1] + 3 * variances[2] > variances[0] * -np.expm1(-decay))
 
 
 def _volatility_shape(

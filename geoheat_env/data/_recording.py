@@ -64,7 +64,7 @@ class History:
     @property
     def start_hour(self) -> float:
         start = pd.Timestamp(np.datetime64(int(self.hours[0]), "h"))
-        return 24.0 * (start.replace(year=2001).dayofyear - 1) + start.hour
+        return 24.0 * (start.replace(year=2001).day_of_year - 1) + start.hour
 
 
 def load_recording(path: PathLike, *, fill_gaps: bool = False, **options: Any) -> Recording:
@@ -86,6 +86,12 @@ def load_recording(path: PathLike, *, fill_gaps: bool = False, **options: Any) -
         # Only from the past: interpolation would tell a policy what comes after the gap.
         residual_kw = pd.Series(residual_kw).groupby(hours % 24).ffill().ffill().to_numpy(copy=True)
         notes.append(f"{found}. Each repeats the same hour of the last day with data.")
+    if history.spread.any() and not fill_gaps:
+        raise GeoHeatError(
+            f"{path}: meter readings are missing within {history.spread.sum():,} hours, the first "
+            f"at {_show(hours[history.spread][0])}. Choose a period without gaps with --from and "
+            "--until, or pass --fill-gaps to spread the known use evenly."
+        )
     prices = None
     if history.prices is not None:
         with naming(str(settings.price)):

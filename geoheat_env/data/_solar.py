@@ -44,7 +44,7 @@ def collector_yield_kw(
         )
     parts = weather
     if "dni" not in weather or "dhi" not in weather:
-        parts = pvlib.irradiance.erbs(ghi, zenith, times.dayofyear.to_numpy())
+        parts = pvlib.irradiance.erbs(ghi, zenith, times.day_of_year.to_numpy())
     azimuth = options.azimuth_deg
     if azimuth is None:
         azimuth = 180.0 if options.latitude >= 0 else 0.0

@@ -16,12 +16,12 @@ def size_warnings(scenario: Scenario, residual_kw: np.ndarray) -> list[str]:
     warnings = []
     if peak_kw > boiler_kw:
         warnings.append(
-            f"The demand reaches {peak_kw:,.1f} kW and the boiler gives {boiler_kw:g} kW, so the "
-            f"tank can run cold. Raise {boiler_keys}; or check --unit."
+            f"The demand peaks above {peak_kw:,.1f} kW and the boiler gives {boiler_kw:g} kW, "
+            f"so the tank can run cold. Raise {boiler_keys}; or check --unit."
         )
     elif peak_kw < boiler_kw / 6:
         warnings.append(
-            f"The demand reaches only {max(peak_kw, 0):.2g} kW and the boiler gives "
+            f"The demand peaks near {max(peak_kw, 0):.2g} kW and the boiler gives "
             f"{boiler_kw:g} kW. Lower {boiler_keys}; or check --unit."
         )
     if (swing_kw := max(peak_kw, surplus_kw, boiler_kw)) > tank_kwh / 2:

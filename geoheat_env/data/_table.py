@@ -157,12 +157,13 @@ def _date_columns(cells: np.ndarray) -> tuple[list[int], bool]:
 
 
 def _first_row(cells: np.ndarray, date: int, counted: bool) -> int | None:
-    """Export details above the table hold dates too, but no numbers beside them."""
+    """Export details above the table hold dates too, but seldom numbers beside them."""
     first = None
     for index, row in enumerate(cells):
         if is_stamp(spelled_out(row[date], counted)):
             first = index if first is None else first
-            if any(is_number(cell) for at, cell in enumerate(row) if at != date):
+            has_value = any(is_number(cell) for at, cell in enumerate(row) if at != date)
+            if has_value and not _new_header_follows(cells, index, date, counted):
                 return first
         elif is_damaged_row(row, date) and index:
             first = index if first is None else first
@@ -175,9 +176,26 @@ def _first_row(cells: np.ndarray, date: int, counted: bool) -> int | None:
 
 def is_damaged_row(row: np.ndarray, date: int) -> bool:
     """Whether a row without a valid stamp was still meant to have one."""
-    return re.match(r"\d+[-/.]\d+[-/.]\d", clean(row[date])) is not None and any(
-        is_number(cell) for at, cell in enumerate(row) if at != date
-    )
+    date_like = r"\d+[-/.]\d+[-/.]\d+"
+    cell = clean(row[date])
+    # Two dates are the period of a total.
+    one_date = re.match(date_like, cell) is not None and len(re.findall(date_like, cell)) == 1
+    return one_date and any(is_number(other) for at, other in enumerate(row) if at != date)
+
+
+def _new_header_follows(cells: np.ndarray, index: int, date: int, counted: bool) -> bool:
+    """Whether row `index` is part of a summary above the real table."""
+    for at in range(index + 2, min(index + 8, len(cells) - 1)):
+        filled = [cell for cell in cells[at] if cell.strip()]
+        if (
+            len(filled) > 1
+            and not any(cell.strip() for cell in cells[at - 1])
+            and not any(is_number(cell) or is_stamp(cell) for cell in filled)
+            and not (cells[:index] == cells[at]).all(axis=1).any()
+            and is_stamp(spelled_out(cells[at + 1, date], counted))
+        ):
+            return True
+    return False
 
 
 def _headings(above: np.ndarray) -> tuple[list[str], list[tuple[str, ...]]]:
