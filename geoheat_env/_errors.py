@@ -17,6 +17,10 @@ class GeoHeatError(ValueError):
     """Bad input. The message names the cause and, where there is one, the remedy."""
 
 
+class NewerFormatError(GeoHeatError):
+    """A stored file is whole, but from a later release. It must not be overwritten."""
+
+
 class MissingExtraError(GeoHeatError, ImportError):
     """An optional dependency is not installed."""
 

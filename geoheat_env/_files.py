@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from geoheat_env._errors import GeoHeatError
+from geoheat_env._errors import GeoHeatError, NewerFormatError
 
 PathLike = str | os.PathLike[str]
 _HEADER = "header"
@@ -74,7 +74,7 @@ def check_version(found: object, kind: str, version: int, source: object) -> Non
     if type(found) is not int or found < 1:
         raise GeoHeatError(f"{source}: format_version = {found!r}: must be 1 to {version}")
     if found > version:
-        raise GeoHeatError(
+        raise NewerFormatError(
             f"{source} is a {kind} file from a newer geoheat (format version {found}; "
             f"this release reads up to {version}). Upgrade geoheat."
         )

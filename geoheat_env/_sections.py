@@ -161,8 +161,12 @@ class Storage(Settings):
     @property
     def kwh_per_k(self) -> float:
         """Of the whole box as soil, which is how the paper prices the final state."""
-        volume_m3 = self.width_m * self.height_m * self.depth_m
-        return volume_m3 * self.soil_density_kg_per_m3 * self.soil_heat_capacity_j_per_kg_k / 3.6e6
+        mass_kg = self.volume_m3 * self.soil_density_kg_per_m3
+        return mass_kg * self.soil_heat_capacity_j_per_kg_k / 3.6e6
+
+    @property
+    def volume_m3(self) -> float:
+        return self.width_m * self.height_m * self.depth_m
 
     @property
     def flow_w_per_k(self) -> float:

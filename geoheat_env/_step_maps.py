@@ -1,6 +1,5 @@
 """One step of the reduced plant, integrated exactly: an affine map for each action."""
 
-
 import numpy as np
 
 from geoheat_env._action import Action

@@ -76,7 +76,7 @@ class Grid:
 
 def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     """The grid of `dp`. Doubling `resolution` halves every step."""
-    _check_resolution(resolution)
+    check_resolution(resolution)
     tables, box, tank = tables_for(scenario), scenario.storage, scenario.tank
     visited = _explore(tables)
     rotation, mode_spans = _principal_axes(visited)
@@ -117,7 +117,7 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
 
 def paper_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     """The grid of the paper's section 8: 9 x 12 x 9 x 5 x 5 x 5 nodes, within the limits."""
-    _check_resolution(resolution)
+    check_resolution(resolution)
     rotation, mode_spans = _principal_axes(_explore(tables_for(scenario)))
     demand_kw, price = BOUND_IN_DEVIATIONS * np.array(stationary_deviations(scenario))
     tank, box = scenario.tank, scenario.storage
@@ -131,7 +131,7 @@ def paper_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     )
 
 
-def _check_resolution(resolution: float) -> None:
+def check_resolution(resolution: float) -> None:
     number = isinstance(resolution, numbers.Real) and not isinstance(resolution, bool)
     if not number or not 0 < resolution <= 1e4:
         raise GeoHeatError(f"resolution = {resolution!r}: must be above 0 and at most 10000")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from geoheat_baselines._export import DiscreteStep, export_step
 from geoheat_baselines._grid import Grid, paper_grid, reference_grid
 from geoheat_baselines._induction import StepTables, check_fits_in_memory
 from geoheat_baselines._interpolating import InterpolatingScheme
@@ -74,6 +75,15 @@ class Solution(Policy):
         # The paper's policy table may hold no action that is feasible at the true state.
         values[going] = np.where(np.isfinite(best), best, q_values.min(axis=1))
         return values
+
+    def node_values(self, step: int) -> np.ndarray:
+        """The discretised problem's own values, in the order of `export(step).states`."""
+        step = int(checked_steps(step, self.scenario.time.steps - 1))
+        return self._scheme.back_up(step, self._step_tables[step]).ravel()
+
+    def export(self, step: int = 0) -> DiscreteStep:
+        """One step of the discretised problem as sparse matrices. The solver never builds them."""
+        return export_step(self._scheme, int(checked_steps(step, self.scenario.time.steps - 1)))
 
     def share_outside_grid(self, states: np.ndarray) -> np.ndarray:
         """For each of `axes`, the share of `states` that lie past it by over 2% of its length."""

@@ -1,7 +1,6 @@
 """Assembles the commands, and turns errors and warnings into single lines on stderr."""
 
 import importlib
-import importlib.util
 import sys
 import warnings
 from collections.abc import Sequence
@@ -29,8 +28,6 @@ def _build() -> typer.Typer:
     app.callback()(lambda: None)
     for panel, names in _COMMANDS.items():
         for name in names:
-            if importlib.util.find_spec(f"geoheat_cli._commands.{name}") is None:  # TEMP
-                continue
             module = importlib.import_module(f"geoheat_cli._commands.{name}")
             app.command(rich_help_panel=panel)(getattr(module, name))
     return app

@@ -8,12 +8,23 @@ from typing import Annotated, Any
 import typer
 from rich import box
 from rich.console import Console
-from rich.progress import Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
 ScenarioOption = Annotated[
     str, typer.Option("--scenario", help="paper, market, house, or a TOML file.")
+]
+StartDateOption = Annotated[
+    str | None, typer.Option(help="Begin on this day of the year, as MM-DD.", show_default=False)
+]
+DaysOption = Annotated[float | None, typer.Option(help="Run this many days.", show_default=False)]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option(help="Local processes. Default: one for each core.", show_default=False),
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(help="A Dask scheduler's address, to run there.", show_default=False)
 ]
 
 # Markup is off because names and paths come from users, and may hold brackets.
@@ -43,11 +54,23 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | Non
 
 
 @contextlib.contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on stderr, moved by calling the yielded function with (done, total)."""
+def progress_bars() -> Iterator[Callable[[str], Callable[[int, int], None]]]:
+    """Bars on stderr. The yielded function adds one, which a call with (done, total) moves."""
     label = TextColumn("{task.description}", markup=False)
-    columns = (label, *Progress.get_default_columns()[1:], TimeElapsedColumn())
-    with Progress(*columns, console=stderr, redirect_stdout=False, refresh_per_second=4) as bar:
-        task = bar.add_task(description, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
-        bar.update(task, completed=1, total=1)
+    columns = (label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=stderr, redirect_stdout=False, refresh_per_second=2) as bars:
+
+        def add(description: str) -> Callable[[int, int], None]:
+            task = bars.add_task(description, total=None)
+            return lambda done, total: bars.update(task, completed=done, total=total)
+
+        yield add
+        for task in bars.tasks:
+            if task.total is None:  # Its work came from the cache.
+                bars.update(task.id, completed=1, total=1)
+
+
+@contextlib.contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    with progress_bars() as add:
+        yield add(description)

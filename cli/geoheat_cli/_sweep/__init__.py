@@ -1,0 +1,1 @@
+"""Many trainings and evaluations, in local processes or on a Dask cluster."""
