@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from geoheat_baselines import _rounding_kernels
 from geoheat_baselines._interpolating import InterpolatingScheme
 from geoheat_baselines._resources import check_memory
 from geoheat_baselines._rounding import RoundingScheme
@@ -15,6 +14,7 @@ from geoheat_env._layout import DEMAND, NOISES, STORAGE, TANK
 from geoheat_env._rules import MASK_OF_BITS
 
 _PAIRS_PER_NODE = 3
+_ROWS_AT_ONCE = 10_000
 # A value and an index, and as much again while the matrix is put together.
 _BYTES_PER_ENTRY = 24
 
@@ -109,14 +109,14 @@ def _smoothing(scheme: InterpolatingScheme, step: int) -> sparse.csr_array:
 def _rounded(scheme: RoundingScheme, pairs: _Pairs) -> sparse.csr_array:
     grid, step = scheme.grid, pairs.step
     node, price, demand, _ = pairs.index
-    chances = _rounding_kernels.probabilities(
-        pairs.actions.copy(),
-        demand.copy(),
-        pairs.after[:, TANK].copy(),
-        grid.tank,
-        *scheme.cell_law(step),
-    )
-    cells = sparse.coo_array(np.maximum(chances.swapaxes(1, 2).reshape(len(node), -1), 0))
+    _, _, demands, tanks = grid.shape
+    chances = np.empty((len(node), tanks, demands), np.float32)
+    for action in np.unique(pairs.actions):
+        rows = np.flatnonzero(pairs.actions == action)
+        for some in np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1):
+            found = scheme.cell_chances(step, action, demand[some], pairs.after[some, TANK])
+            chances[some] = found.reshape(-1, tanks, demands)
+    cells = sparse.coo_array(chances.swapaxes(1, 2).reshape(len(node), -1))
     following = scheme.next_storage_nodes(step, grid.storage_states())[pairs.actions, node]
     matrix = sparse.csr_array((len(node), grid.nodes))
     for next_price, weights in enumerate(scheme.price_law(step).T):

@@ -13,9 +13,10 @@ from geoheat_env._rules import APPLIED_ACTION
 from geoheat_env._start import BOUND_IN_DEVIATIONS, start_law, stationary_deviations
 from geoheat_env._tables import Tables, tables_for
 
-# Intervals on each axis at resolution 1. Modes past the listed ones get one interval.
-_DEMAND_INTERVALS, _PRICE_INTERVALS, _TANK_INTERVALS, _STORAGE_INTERVALS = 14, 4, 71, 10
-_MODE_INTERVALS = (4, 2)
+# Intervals on each axis at resolution 1. Modes past the listed ones get one interval. Cost is most
+# sensitive to the mean storage temperature, which moves in small steps that interpolation blurs.
+_DEMAND_INTERVALS, _PRICE_INTERVALS, _TANK_INTERVALS, _STORAGE_INTERVALS = 10, 4, 47, 20
+_MODE_INTERVALS = (2, 2, 2)
 _DEMAND_DEVIATIONS, _PRICE_DEVIATIONS = 3.75, 3.2
 _EXPLORERS, _EXPLORED_STEPS = 1024, 96
 _RARE = 0.0005
@@ -96,14 +97,12 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
         min(tank.min_c - past_k, coldest_c), max(tank.max_c + past_k, hottest_c), _TANK_INTERVALS
     )
     if box.enabled:
-        # A long episode moves the storage in many small steps, and interpolation blurs each.
-        intervals = _STORAGE_INTERVALS * (1 if scenario.time.steps <= 500 else 2)
         ground = box.ground_c
         lowest_c = min(box.min_c, ground.mean - ground.swing)
         highest_c = max(box.max_c, ground.mean + ground.swing)
         counts = [*_MODE_INTERVALS, *[1] * box.order]
         modes = [axis(*span, count) for span, count in zip(mode_spans, counts, strict=False)]
-        storage = (axis(lowest_c, highest_c, intervals), *modes)
+        storage = (axis(lowest_c, highest_c, _STORAGE_INTERVALS), *modes)
     else:
         storage = (np.array([box.min_c]), *[np.zeros(1)] * (box.order - 1))
     return Grid(

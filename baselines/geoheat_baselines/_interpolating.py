@@ -204,8 +204,14 @@ def _narrowed(deviation: float, interpolations: int) -> float:
 
 
 def _node_law(axis: np.ndarray, kept: float, deviation: float) -> np.ndarray:
-    spread = _narrowed(deviation * nodes_per_unit(axis), interpolations=1)
-    return _hat_weights(fractional_index(axis, kept * axis), spread, len(axis))
+    means, spread = fractional_index(axis, kept * axis), deviation * nodes_per_unit(axis)
+    weights = _hat_weights(means, _narrowed(spread, interpolations=1), len(axis))
+    # Noise far below one step is narrowed away entirely. Rare hops to a neighbour restore it.
+    nodes = np.arange(len(axis))
+    variances = (weights * (nodes - means[:, None]) ** 2).sum(axis=1, keepdims=True)
+    hop = np.clip(spread**2 - variances, 0, _INTERPOLATION_VARIANCE) / 2
+    neighbours = weights[:, np.maximum(nodes - 1, 0)] + weights[:, np.minimum(nodes + 1, nodes[-1])]
+    return np.array(weights + hop * (neighbours - 2 * weights), np.float32, order="C")
 
 
 def _hat_weights(means: np.ndarray, spread: float, count: int) -> np.ndarray:

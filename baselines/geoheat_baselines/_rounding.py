@@ -18,6 +18,7 @@ from geoheat_env import Action, Scenario
 from geoheat_env._layout import DEMAND, DEMAND_NOISE, NOISES, PRICE, PRICE_NOISE, STORAGE, TANK
 
 _SMALLEST_VOLATILITY = 1e-12
+_MOST_SPLINES = 100
 
 
 class RoundingScheme(Scheme):
@@ -27,7 +28,8 @@ class RoundingScheme(Scheme):
 
     def __init__(self, scenario: Scenario, grid: Grid) -> None:
         super().__init__(scenario, grid)
-        self._splines = functools.lru_cache(maxsize=64)(self._spline)
+        self._last_plan: tuple[bytes, tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None
+        self._splines: dict[float, tuple[np.ndarray, np.ndarray, float]] = {}
 
     @functools.cached_property
     def _storage_states(self) -> np.ndarray:
@@ -46,23 +48,93 @@ class RoundingScheme(Scheme):
 
     def back_up(self, step: int, table: np.ndarray) -> np.ndarray:
         tables, grid = self.tables, self.grid
-        values = np.empty(grid.shape, np.float32)
-        work = functools.partial(
-            kernels.back_up,
-            table,
-            tables.transition[step],
-            tables.mask_matrix,
-            tables.mask_offsets[step],
-            self._storage_states,
-            self.next_storage_nodes(step, self._storage_states),
-            grid.tank,
-            grid.demand,
-            grid.price,
-            *self.cell_law(step),
-            values,
+        nodes, prices, demands, tanks = grid.shape
+        values = np.empty((nodes, prices, demands * tanks), np.float32)
+        following, law, shared_rows = self._plan(step)
+        spline, limits, deviation = self._cell_law(step)
+
+        def work(first: int, stop: int) -> None:
+            shared = np.empty((len(law), stop - first, *values.shape[1:]), np.float32)
+            for action in np.flatnonzero(shared_rows >= 0):
+                row, later = shared_rows[action], table[following[action, first:stop]]
+                flat = shared[row].reshape(-1, demands * tanks)
+                np.matmul(later.reshape(flat.shape), law[row], out=flat)
+            kernels.back_up(
+                (0,) * demands,
+                table.reshape(-1, tanks, demands),
+                shared,
+                shared_rows,
+                tables.transition[step],
+                tables.mask_matrix,
+                tables.mask_offsets[step],
+                self._storage_states[first:stop],
+                following[:, first:stop].copy(),
+                grid.demand,
+                grid.price,
+                deviation,
+                grid.tank,
+                spline,
+                limits,
+                values[first:stop],
+            )
+
+        in_parallel(work, nodes, values.size)
+        return values.reshape(grid.shape)
+
+    def _plan(self, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The next storage nodes, and the cell laws of the actions whose tank ignores the storage.
+
+        One small matrix product then serves such an action at every storage node.
+        """
+        maps = self.tables.transition[step]
+        key = maps[..., :-1].tobytes()
+        if (last := self._last_plan) is None or last[0] != key:
+            grid = self.grid
+            shared = [
+                a
+                for a in Action
+                if a != Action.SPILL and not maps[a, STORAGE : -1 - NOISES, TANK].any()
+            ]
+            lanes, columns = (index.ravel() for index in np.indices(grid.shape[2:]))
+            cells = np.zeros((len(lanes), self.tables.size))
+            cells[:, DEMAND], cells[:, TANK] = grid.demand[lanes], grid.tank[columns]
+            after_c = self._means(step, cells)[..., TANK]
+            law = np.array([self.cell_chances(step, a, lanes, after_c[a]).T for a in shared])
+            rows = np.array([shared.index(a) if a in shared else -1 for a in Action])
+            following = self.next_storage_nodes(step, self._storage_states)
+            last = self._last_plan = key, (following, law, rows)
+        return last[1]
+
+    def cell_chances(
+        self, step: int, action: int, lanes: np.ndarray, after_c: np.ndarray
+    ) -> np.ndarray:
+        """From demand nodes `lanes` and tank means `after_c`: (len(lanes), next tank * demand)."""
+        shape = self.table_shape[2:]
+        cells = shape[0] * shape[1]
+        indicators, chosen = np.eye(cells, dtype=np.float32), np.tile(np.arange(cells), len(lanes))
+        chances = self._expect(
+            step, action, indicators, chosen, lanes.repeat(cells), after_c.repeat(cells)
         )
-        in_parallel(work, len(values), values.size)
-        return values
+        return np.maximum(chances.reshape(-1, cells), 0)
+
+    def _expect(
+        self,
+        step: int,
+        action: int,
+        table: np.ndarray,
+        chosen: np.ndarray,
+        lanes: np.ndarray,
+        after_c: np.ndarray,
+    ) -> np.ndarray:
+        spline, limits, deviation = self._cell_law(step)
+        blocks, spread = (
+            table.reshape(-1, *self.table_shape[2:]),
+            deviation * (action != Action.SPILL),
+        )
+        sized = (0,) * len(self.grid.demand)
+        return kernels.expect(
+            sized, blocks, chosen, lanes, after_c, float(spread), self.grid.tank, spline, limits
+        )
 
     def q_values(self, step: int, table: np.ndarray, states: np.ndarray) -> np.ndarray:
         """The nearest node's values and mask: a policy table, as in the paper."""
@@ -73,11 +145,12 @@ class RoundingScheme(Scheme):
         nodes[:, STORAGE:] = nodes[:, STORAGE:] @ grid.rotation.T
         means = self._means(step, nodes)
         q_values = means[..., -1].T.copy()
-        following = self.next_storage_nodes(step, nodes[:, STORAGE:])
-        after_c = np.ascontiguousarray(means[..., TANK])
-        kernels.look_up(
-            table, following, index[PRICE], index[DEMAND], after_c, grid.tank, *self.cell_law(step), q_values
-        )  # fmt: skip
+        blocks = self.next_storage_nodes(step, nodes[:, STORAGE:]) * len(grid.price) + index[PRICE]
+        for action in Action:
+            after_c = means[action, :, TANK].copy()
+            q_values[:, action] += self._expect(
+                step, action, table, blocks[action], index[DEMAND], after_c
+            )
         bits = self.tables.mask_bits(step, nodes)
         return np.where(bits[:, None] >> np.arange(len(Action)) & 1, q_values, np.inf)
 
@@ -99,10 +172,16 @@ class RoundingScheme(Scheme):
         edges = _edges(price) - step_map[PRICE, PRICE] * price[:, None]
         return np.diff(ndtr(edges / deviation)).astype(np.float32)
 
-    def cell_law(self, step: int) -> tuple[np.ndarray, np.ndarray, float]:
+    def _cell_law(self, step: int) -> tuple[np.ndarray, np.ndarray, float]:
         """F's spline [i, piece, power, j], its limit [i, j], and the tank's deviation."""
         volatility = max(self.tables.volatilities[step, DEMAND_NOISE], _SMALLEST_VOLATILITY)
-        return self._splines(float(f"{volatility:.9g}"))
+        key = float(f"{volatility:.9g}")
+        if (found := self._splines.get(key)) is None:
+            found = self._spline(key)
+            # A day's worth comes round again; a year's worth would fill the memory.
+            if len(self._splines) < _MOST_SPLINES:
+                self._splines[key] = found
+        return found
 
     def _spline(self, volatility: float) -> tuple[np.ndarray, np.ndarray, float]:
         waiting, demand = self.tables.maps[Action.WAIT], self.grid.demand

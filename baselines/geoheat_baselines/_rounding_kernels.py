@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geoheat_env._compiling import inlined, kernel
+from geoheat_env._compiling import kernel
 from geoheat_env._layout import DEMAND, PRICE, STORAGE, TANK
 from geoheat_env._rules import feasible_bits
 
@@ -13,177 +13,121 @@ REACH, PIECES = 5.5, 160
 _SPILL, _ACTIONS = 0, 5
 
 
-@inlined
-def _cell_probabilities(
-    after_c: float,
+@kernel(fast_math=True)
+def expect(
+    sized: tuple[int, ...],
+    blocks: np.ndarray,
+    chosen: np.ndarray,
+    lanes: np.ndarray,
+    after_c: np.ndarray,
     deviation: float,
     tank: np.ndarray,
     spline: np.ndarray,
     limits: np.ndarray,
-    lane: int,
-    out: np.ndarray,
-) -> tuple[int, int]:
-    """Write the chances of the reachable (tank, demand) cells, which are consecutive in a table.
+) -> np.ndarray:
+    """For each n, the mean of `blocks[chosen[n]]`, which is [tank, demand], over the next cell.
 
-    Returns where in a table they start, and how many there are.
+    Summed by parts: the hottest reachable cell's value, and a correction for each edge below it.
+    `sized` is any tuple as long as the demand axis, so that loops over that axis unroll.
     """
-    demands, last = np.uint64(limits.shape[1]), len(tank) - 1
-    step_k = (tank[last] - tank[0]) / last
-    centre, reach = (after_c - tank[0]) / step_k - 0.5, REACH * deviation / step_k
-    lowest = min(max(math.ceil(centre - reach), 0), last)
-    highest = min(max(math.ceil(centre + reach), 0), last)
-    at, i = np.uint64(0), np.uint64(lane)
-    for j in range(demands):
-        out[j] = 0
-    for cell in range(lowest, highest):
-        position = ((cell - centre) / reach + 1) * (PIECES / 2)
-        whole = min(int(position), PIECES - 1)
-        piece, t = np.uint64(whole), np.float32(position - whole)
-        for j in range(demands):
-            cubic = spline[i, piece, 2, j] + t * spline[i, piece, 3, j]
-            below = spline[i, piece, 0, j] + t * (spline[i, piece, 1, j] + t * cubic)
-            out[at + j] += below
-            out[at + demands + j] = -below
-        at += demands
-    for j in range(demands):
-        out[at + j] += limits[i, j]
-    return lowest * limits.shape[1], (highest - lowest + 1) * limits.shape[1]
-
-
-@inlined
-def _expect(flat: np.ndarray, start: int, chances: np.ndarray, count: int) -> float:
-    total, offset = np.float32(0), np.uint64(start)
-    for k in range(np.uint64(count)):
-        total += chances[k] * flat[offset + k]
-    return total
+    last, out = len(tank) - 1, np.empty(len(chosen), np.float32)
+    per_k = last / (tank[last] - tank[0])
+    reach = REACH * deviation * per_k
+    pieces_per_cell = PIECES / 2 / reach
+    for n in range(len(chosen)):
+        centre = (after_c[n] - tank[0]) * per_k - 0.5
+        lowest = min(max(math.ceil(centre - reach), 0), last)
+        highest = min(max(math.ceil(centre + reach), 0), last)
+        b, i, total = np.uint64(chosen[n]), np.uint64(lanes[n]), np.float32(0)
+        for j in range(len(sized)):
+            total += limits[i, j] * blocks[b, np.uint64(highest), j]
+        for cell in range(lowest, highest):
+            position = (cell - centre) * pieces_per_cell + PIECES / 2
+            whole = min(int(position), PIECES - 1)
+            piece, t = np.uint64(whole), np.float32(position - whole)
+            k, above = np.uint64(cell), np.uint64(cell + 1)
+            for j in range(len(sized)):
+                cubic = spline[i, piece, 2, j] + t * spline[i, piece, 3, j]
+                below = spline[i, piece, 0, j] + t * (spline[i, piece, 1, j] + t * cubic)
+                total += below * (blocks[b, k, j] - blocks[b, above, j])
+        out[n] = total
+    return out
 
 
 @kernel(fast_math=True)
 def back_up(
-    table: np.ndarray,
+    sized: tuple[int, ...],
+    blocks: np.ndarray,
+    shared: np.ndarray,
+    shared_rows: np.ndarray,
     step_maps: np.ndarray,
     mask_matrix: np.ndarray,
     mask_offsets: np.ndarray,
     storage_states: np.ndarray,
     next_nodes: np.ndarray,
-    tank: np.ndarray,
     demand: np.ndarray,
     price: np.ndarray,
+    deviation: float,
+    tank: np.ndarray,
     spline: np.ndarray,
     limits: np.ndarray,
-    deviation: float,
     out: np.ndarray,
-    first: int,
-    stop: int,
 ) -> None:
-    """The least feasible cost to go, at storage nodes `first` to `stop`.
+    """The least feasible cost to go, as `out[node, price, cell]`.
 
-    Only storing ties the tank to the storage. So the other actions' probabilities are worked out
-    once for each (demand, tank) node, and serve every storage node.
+    Where `shared_rows[action]` is not negative, that row of `shared` has its expectations.
     """
-    _, prices, tanks, demands = table.shape
-    cells, order = tanks * demands, storage_states.shape[1]
+    prices, cells = out.shape[1:]
+    order = storage_states.shape[1]
     one = cost = STORAGE + order
-    flat = table.reshape(-1)
-    chances = np.empty((_ACTIONS, cells, cells), np.float32)
-    starts, counts = np.empty((_ACTIONS, cells), np.int64), np.empty((_ACTIONS, cells), np.int64)
-    known_c = np.full((_ACTIONS, cells), np.inf)
-    base, bits = np.empty(8), np.empty(cells, np.int64)
-    by_demand, by_tank = mask_matrix[DEMAND], mask_matrix[TANK]
+    cell_lanes = np.arange(cells) // len(tank)
+    cell_kw, cell_c = demand[cell_lanes], tank[np.arange(cells) % len(tank)]
+    # The grid lies within the truncation's bounds. Every action keeps the same part of the state.
+    kept_c = cell_kw * mask_matrix[DEMAND, 1] + cell_c * mask_matrix[TANK, 1]
+    base, bits = np.empty(8), np.empty(cells, np.int32)
+    picked, lanes, chosen = np.empty((3, cells), np.int64)
+    after_c = np.empty(cells)
 
-    for node in range(first, stop):
+    for node in range(len(out)):
         for j in range(8):
             base[j] = mask_offsets[j]
             for i in range(order):
                 base[j] += storage_states[node, i] * mask_matrix[STORAGE + i, j]
-        # The grid lies within the truncation's bounds.
-        for lane in range(demands):
-            r = demand[lane]
-            for k in range(tanks):
-                bits[lane * tanks + k] = feasible_bits(
-                    base[0] + r * by_demand[0] + tank[k] * by_tank[0],
-                    base[1] + r * by_demand[1] + tank[k] * by_tank[1],
-                    base[2] + r * by_demand[2] + tank[k] * by_tank[2],
-                    base[3] + r * by_demand[3] + tank[k] * by_tank[3],
-                    base[4],
-                    base[5],
-                    base[6],
-                    base[7],
-                )
-        best = out[node].reshape(prices, cells)
-        best[:] = np.inf
+        b0, b1, b2, b3, b4, b5, b6, b7 = base
+        for cell in range(cells):
+            kept = kept_c[cell]
+            bits[cell] = feasible_bits(b0 + kept, b1 + kept, b2 + kept, b3 + kept, b4, b5, b6, b7)
+        out[node] = np.inf
         for action in range(_ACTIONS):
-            step_map = step_maps[action]
-            tank_base, cost_base = step_map[one, TANK], step_map[one, cost]
+            tank_base, cost_base = step_maps[action, one, TANK], step_maps[action, one, cost]
             for i in range(order):
-                tank_base += storage_states[node, i] * step_map[STORAGE + i, TANK]
-                cost_base += storage_states[node, i] * step_map[STORAGE + i, cost]
-            spread = 0.0 if action == _SPILL else deviation
-            for lane in range(demands):
-                for k in range(tanks):
-                    cell = np.uint64(lane * tanks + k)
-                    if not bits[cell] >> action & 1:
-                        continue
-                    row = chances[action, cell]
-                    if tank_base != known_c[action, cell]:
-                        known_c[action, cell] = tank_base
-                        after_c = tank_base + demand[lane] * step_map[DEMAND, TANK]
-                        after_c += tank[k] * step_map[TANK, TANK]
-                        starts[action, cell], counts[action, cell] = _cell_probabilities(
-                            after_c, spread, tank, spline, limits, lane, row
+                tank_base += storage_states[node, i] * step_maps[action, STORAGE + i, TANK]
+                cost_base += storage_states[node, i] * step_maps[action, STORAGE + i, cost]
+            flag, count = np.int32(1 << action), 0
+            if shared_rows[action] < 0:
+                by_demand, by_tank = step_maps[action, DEMAND, TANK], step_maps[action, TANK, TANK]
+                for cell in range(cells):
+                    if bits[cell] & flag:
+                        picked[count], lanes[count] = cell, cell_lanes[cell]
+                        after_c[count] = (
+                            tank_base + by_demand * cell_kw[cell] + by_tank * cell_c[cell]
                         )
-                    for f in range(prices):
-                        start = (next_nodes[action, node] * prices + f) * cells + starts[
-                            action, cell
-                        ]
-                        q = cost_base + price[f] * step_map[PRICE, cost]
-                        q += _expect(flat, start, row, counts[action, cell])
-                        best[f, cell] = min(best[f, cell], q)
-
-
-@kernel(fast_math=True)
-def look_up(
-    table: np.ndarray,
-    next_nodes: np.ndarray,
-    prices: np.ndarray,
-    lanes: np.ndarray,
-    after_c: np.ndarray,
-    tank: np.ndarray,
-    spline: np.ndarray,
-    limits: np.ndarray,
-    deviation: float,
-    out: np.ndarray,
-) -> None:
-    """Add to `out[state, action]` the expected value of `table`."""
-    cells = table.shape[2] * table.shape[3]
-    flat, row = table.reshape(-1), np.empty(cells, np.float32)
-    for state in range(len(out)):
-        for action in range(_ACTIONS):
-            spread = 0.0 if action == _SPILL else deviation
-            start, count = _cell_probabilities(
-                after_c[action, state], spread, tank, spline, limits, lanes[state], row
-            )
-            start += (next_nodes[action, state] * table.shape[1] + prices[state]) * cells
-            out[state, action] += _expect(flat, start, row, count)
-
-
-@kernel()
-def probabilities(
-    actions: np.ndarray,
-    lanes: np.ndarray,
-    after_c: np.ndarray,
-    tank: np.ndarray,
-    spline: np.ndarray,
-    limits: np.ndarray,
-    deviation: float,
-) -> np.ndarray:
-    """The chance of every next cell: (pairs, tank, demand)."""
-    cells = len(tank) * len(limits)
-    out, row = np.zeros((len(actions), cells), np.float32), np.empty(cells, np.float32)
-    for pair in range(len(actions)):
-        spread = 0.0 if actions[pair] == _SPILL else deviation
-        start, count = _cell_probabilities(
-            after_c[pair], spread, tank, spline, limits, lanes[pair], row
-        )
-        out[pair, start : start + count] = row[:count]
-    return out.reshape(len(actions), len(tank), len(limits))
+                        count += 1
+            for f in range(prices):
+                cost_eur = np.float32(cost_base + price[f] * step_maps[action, PRICE, cost])
+                best = out[node, f]
+                if shared_rows[action] >= 0:
+                    later = shared[shared_rows[action], node, f]
+                    for cell in range(cells):
+                        q = cost_eur + later[cell]
+                        best[cell] = (
+                            q if (bits[cell] & flag != 0) & (q < best[cell]) else best[cell]
+                        )
+                elif count:
+                    chosen[:count] = next_nodes[action, node] * prices + f
+                    spread = 0.0 if action == _SPILL else deviation
+                    later = expect(
+                        sized, blocks, chosen[:count], lanes, after_c, spread, tank, spline, limits
+                    )
+                    for n in range(count):
+                        best[picked[n]] = min(best[picked[n]], cost_eur + later[n])
