@@ -68,4 +68,4 @@ class PdePlant:
 @functools.lru_cache(maxsize=2 * len(Action))
 def _propagator(scenario: Scenario, action: Action, held: bool) -> Propagator:
     system = generator(scenario, heat_equation(scenario.storage), action, held=held)
-    return Propagator(system * scenario.time.step_hours)
+    return Propagator(system, scenario.time.step_hours)

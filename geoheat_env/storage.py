@@ -40,7 +40,7 @@ def simulate(
         storage = storage.analogous()
     systems = {action: generator(scenario, storage, Action(action)) for action in set(schedule)}
     propagators = {
-        action: Propagator(system * scenario.time.step_hours) for action, system in systems.items()
+        action: Propagator(system, scenario.time.step_hours) for action, system in systems.items()
     }
     ground_c, cells = scenario.storage.ground_c.mean, slice(STORAGE, STORAGE + len(storage.inlet))
     column = np.zeros(generator(scenario, storage, Action.WAIT).shape[0])

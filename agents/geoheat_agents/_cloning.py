@@ -19,14 +19,12 @@ _TEMPERATURE = 0.003
 def clone_reference(model: Any, scenario: Scenario, chosen: Hyperparameters, seed: int) -> None:
     """Fit the actor to the reference's Q-values, and the critic to its values."""
     shown = demonstrations(scenario, chosen.cloning_episodes, seed, _EXPLORATION)
-    observations = torch.tensor(np.concatenate(shown.observations[:, :-1]))
-    returns = torch.tensor(
-        -chosen.reward_scale * np.concatenate(shown.q_values_eur), dtype=torch.float32
-    )
+    seen, rewards = np.concatenate(shown.observations[:, :-1]), model.env
+    shaped_eur = -np.concatenate(shown.q_values_eur) - rewards.potential_eur(seen)[:, None]
+    observations, returns = torch.tensor(seen), torch.tensor(rewards.scale * shaped_eur).float()
     values, targets = returns.max(dim=1).values, torch.softmax(returns / _TEMPERATURE, dim=1)
-    # The reference's values are the critic's only if it learns the unshaped, undiscounted return.
-    shaped = chosen.tank_shaping_eur_per_kwh or chosen.storage_shaping_eur_per_kwh
-    critic_weight = float(chosen.gamma == 1 and not shaped)
+    # The reference's values are the critic's only if it learns the undiscounted return.
+    critic_weight = float(chosen.gamma == 1)
 
     policy = model.policy
     optimizer = torch.optim.Adam(policy.parameters(), _LEARNING_RATE)

@@ -18,62 +18,70 @@ Share = Annotated[NonNegative, Field(le=1)]
 
 
 class Hyperparameters(Settings):
-    """Build one with `hyperparameters()`, which starts from the algorithm's tuned values."""
+    """Build one with `hyperparameters()`, which starts from the algorithm's tuned values.
 
-    steps: Count = Field(5_000_000, description="env steps, rounded down to whole rollouts")
-    envs: Annotated[Count, Field(le=65_536)] = Field(512, description="envs stepped together")
-    rollout_steps: Count = Field(24, description="steps of each env between updates")
-    layers: tuple[Annotated[Count, Field(le=4096)], ...] = Field(
-        (64, 64), description="hidden widths"
-    )
-    activation: Literal["tanh", "relu"] = Field("tanh", description="tanh or relu")
-    learning_rate: Positive = Field(3e-3, description="Adam's, falling linearly to zero")
-    batch_size: Annotated[Count, Field(ge=2)] = Field(
-        2048, description="samples in a gradient step"
-    )
-    gamma: Share = Field(1.0, description="the learner's discount; scoring never uses it")
-    reward_scale: Positive = Field(0.01, description="multiplies rewards while learning")
-    tank_shaping_eur_per_kwh: NonNegative = Field(
-        0.0, description="potential-based credit for heat in the tank"
-    )
-    storage_shaping_eur_per_kwh: NonNegative = Field(0.0, description="the same for the storage")
-    validations: Count = Field(20, description="how often to score, log and checkpoint")
-    validation_episodes: Count = Field(2000, description="episodes in each validation")
+    Attributes:
+        steps: env steps, rounded down to whole rollouts.
+        envs, rollout_steps: how many envs step together, and how far between updates.
+        layers, activation: the hidden layers.
+        learning_rate: Adam's, falling linearly to zero.
+        batch_size: samples in a gradient step.
+        gamma: the learner's discount. Scoring never uses it.
+        reward_scale: what a step of the boiler costs, in the learner's units.
+        tank_shaping, storage_shaping: credit for stored heat, as shares of the boiler's price.
+        validations, validation_episodes: how often to score, log and checkpoint, and on what.
+        epochs, gae_lambda, clip_range: PPO's.
+        entropy: PPO's entropy bonus, falling linearly to zero.
+        cloning_episodes, cloning_updates: PPO's warm start from episodes of `dp`.
+        buffer_size, warm_up_steps: DQN's transitions kept, and random steps before learning.
+        gradient_steps: DQN's, after each rollout.
+        target_rate: how far DQN's target network follows in each step of the envs.
+        exploration_share, final_epsilon: over which part of training epsilon falls, and to what.
+    """
 
-    epochs: Count = Field(4, description="PPO: passes over each rollout")
-    gae_lambda: Share = Field(0.8, description="PPO: GAE's lambda")
-    clip_range: Positive = Field(0.2, description="PPO: the ratio's clipping")
-    entropy: NonNegative = Field(0.005, description="PPO: the entropy bonus")
-    cloning_episodes: Annotated[int, Field(strict=True, ge=0)] = Field(
-        0, description="PPO: episodes of dp to clone before learning"
-    )
-    cloning_updates: Count = Field(3000, description="PPO: gradient steps of that cloning")
+    steps: Count = 6_000_000
+    envs: Annotated[Count, Field(le=65_536)] = 512
+    rollout_steps: Annotated[Count, Field(le=10_000)] = 24
+    layers: tuple[Annotated[Count, Field(le=4096)], ...] = (64, 64, 64)
+    activation: Literal["tanh", "relu"] = "relu"
+    learning_rate: Positive = 5e-3
+    batch_size: Annotated[Count, Field(ge=2)] = 2048
+    gamma: Share = 1.0
+    reward_scale: Positive = 0.675
+    tank_shaping: NonNegative = 0.22
+    storage_shaping: NonNegative = 0.11
+    validations: Annotated[Count, Field(le=10_000)] = 20
+    validation_episodes: Count = 3000
 
-    buffer_size: Count = Field(500_000, description="DQN: transitions kept")
-    warm_up_steps: Count = Field(40_000, description="DQN: random steps before learning")
-    gradient_steps: Count = Field(4, description="DQN: gradient steps after each rollout")
-    target_rate: Annotated[Positive, Field(le=1)] = Field(
-        0.1, description="DQN: how far the target moves in each vector step"
-    )
-    exploration_share: Annotated[Positive, Field(le=1)] = Field(
-        0.3, description="DQN: the part of training over which epsilon falls"
-    )
-    final_epsilon: Share = Field(0.05, description="DQN: epsilon after that")
+    epochs: Count = 4
+    gae_lambda: Share = 0.6
+    clip_range: Positive = 0.2
+    entropy: NonNegative = 0.02
+    cloning_episodes: Annotated[int, Field(strict=True, ge=0)] = 0
+    cloning_updates: Count = 3000
+
+    buffer_size: Count = 500_000
+    warm_up_steps: Count = 40_000
+    gradient_steps: Count = 2
+    target_rate: Annotated[Positive, Field(le=1)] = 0.03
+    exploration_share: Annotated[Positive, Field(le=1)] = 0.3
+    final_epsilon: Share = 0.05
 
 
 _DQN: dict[str, Any] = {
-    "steps": 3_000_000,
+    "steps": 4_000_000,
     "rollout_steps": 1,
-    "layers": (128, 128),
-    "activation": "relu",
-    "learning_rate": 2e-3,
-    "batch_size": 512,
+    "learning_rate": 3e-3,
+    "batch_size": 1024,
 }
 _LONG_EPISODES: dict[str, Any] = {
-    "gamma": 0.995,
-    "reward_scale": 1.0,
-    "tank_shaping_eur_per_kwh": 0.1,
-    "storage_shaping_eur_per_kwh": 0.03,
+    "steps": 4_000_000,
+    "gamma": 0.98,
+    "gae_lambda": 0.9,
+    "entropy": 0.01,
+    "learning_rate": 3e-3,
+    "tank_shaping": 0.75,
+    "storage_shaping": 0.22,
     "validations": 10,
     "validation_episodes": 16,
 }

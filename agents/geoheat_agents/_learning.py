@@ -63,8 +63,12 @@ class _Monitor(BaseCallback):
             save_checkpoint(
                 self._folder / CHECKPOINT_FILE, self.model, {"history": self.history}, self.best
             )
+        total = self._run.rollouts * self._run.rollout_size
+        if hasattr(self.model, "ent_coef"):
+            # The agent is scored on its likeliest action, so the policy must end nearly certain.
+            self.model.ent_coef = self._run.chosen.entropy * (1 - steps / total)
         if self._progress:
-            self._progress(steps, self._run.rollouts * self._run.rollout_size)
+            self._progress(steps, total)
 
     def validate(self, finished: bool) -> Agent:
         """Score the present network, log it, and save the best so far."""

@@ -8,18 +8,16 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
 from geoheat_agents._hyperparameters import Hyperparameters
 from geoheat_agents._masked_dqn import MaskedDQN
+from geoheat_agents._rewards import LearningRewards
 from geoheat_agents._vec_env import GeoHeatVecEnv
 from geoheat_baselines._paths import Stream, draw_paths
 from geoheat_baselines._rollout import Rollout
 from geoheat_baselines._simple import RandomPolicy
-from geoheat_env import Scenario, TransitionOperator
-from geoheat_env._layout import STORAGE, TANK
+from geoheat_env import Scenario
 
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _SCALING_STEPS = 20_000
@@ -29,7 +27,7 @@ _SMALLEST_SPREAD = 0.1
 def build_model(algorithm: str, scenario: Scenario, chosen: Hyperparameters, seed: int) -> Any:
     env = GeoHeatVecEnv(chosen.envs, scenario, full_infos=False, stagger=True)
     shared: dict[str, Any] = {
-        "env": _LearningRewards(env, scenario, chosen),
+        "env": LearningRewards(env, scenario, chosen),
         "learning_rate": LinearSchedule(chosen.learning_rate, 0.0, 1.0),
         "batch_size": chosen.batch_size,
         "gamma": chosen.gamma,
@@ -130,45 +128,3 @@ class _DuelingPolicy(DQNPolicy):
         network: Any = super().make_q_net()
         network.q_net[-1] = _DuelingHead(network.q_net[-1])
         return network
-
-
-class _LearningRewards(VecEnvWrapper):
-    """Scales rewards, and credits changes in stored heat.
-
-    The credit is the change of a potential that is zero at the end, so with gamma 1 it changes no
-    policy's rank. With a lower gamma it stands in for the far future that the discount hides.
-    """
-
-    def __init__(self, venv: VecEnv, scenario: Scenario, chosen: Hyperparameters) -> None:
-        super().__init__(venv)
-        self._scale, self._operator = chosen.reward_scale, TransitionOperator(scenario)
-        self._eur_per_k = np.array(
-            [
-                chosen.tank_shaping_eur_per_kwh * scenario.tank.kwh_per_k,
-                chosen.storage_shaping_eur_per_kwh
-                * scenario.storage.kwh_per_k
-                * scenario.storage.enabled,
-            ]
-        )
-        self._targets_c = np.array(
-            [scenario.terminal.tank_target_c, scenario.terminal.storage_target_c]
-        )
-
-    def reset(self) -> np.ndarray:
-        return self.continue_from(np.asarray(self.venv.reset()))
-
-    def continue_from(self, observations: np.ndarray) -> np.ndarray:
-        self._potential_eur = self._potential(observations)
-        return observations
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, infos = self.venv.step_wait()
-        before, self._potential_eur = self._potential_eur, self._potential(observations)
-        shaped = rewards + ~dones * self._potential_eur - before
-        return observations, (self._scale * shaped).astype(np.float32), dones, infos
-
-    def _potential(self, observations: Any) -> np.ndarray:
-        if not self._eur_per_k.any():
-            return np.zeros(self.num_envs)
-        _, states = self._operator.decode(observations)
-        return (states[:, [TANK, STORAGE]] - self._targets_c) @ self._eur_per_k

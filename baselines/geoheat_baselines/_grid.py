@@ -101,7 +101,9 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
         lowest_c = min(box.min_c, ground.mean - ground.swing)
         highest_c = max(box.max_c, ground.mean + ground.swing)
         counts = [*_MODE_INTERVALS, *[1] * box.order]
-        modes = [axis(*span, count) for span, count in zip(mode_spans, counts, strict=False)]
+        # Symmetric, so that the even storage, which idling returns to, is a node.
+        reaches = np.abs(mode_spans).max(axis=1)
+        modes = [axis(-reach, reach, count) for reach, count in zip(reaches, counts, strict=False)]
         storage = (axis(lowest_c, highest_c, _STORAGE_INTERVALS), *modes)
     else:
         storage = (np.array([box.min_c]), *[np.zeros(1)] * (box.order - 1))

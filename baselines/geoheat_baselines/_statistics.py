@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from geoheat_baselines._score import Score
 from geoheat_env import GeoHeatError
@@ -51,6 +50,8 @@ def summarise(scores: Sequence[Score]) -> Summary:
     The bootstrap draws seeds and episodes independently, and keeps each episode with the
     reference's cost in it.
     """
+    from scipy import stats  # It takes most of a second to import.
+
     costs, reference = _costs(scores)
     seeds, episodes = costs.shape
     wins = _wins(costs, reference)
