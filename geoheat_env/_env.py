@@ -26,6 +26,7 @@ from geoheat_env._tables import tables_for
 
 _APPLIED_ACTION = APPLIED_ACTION.tolist()
 _MASKS = list(MASK_OF_BITS)
+_FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 _PLAIN_INTEGERS = (int, np.int64)
 _ON_INFEASIBLE = ("substitute", "raise")
 
@@ -88,24 +89,32 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         # (state, 1, noise): the row that the operator's tables multiply.
         self._row = np.zeros(tables.size + 1 + NOISES)
         self._row[tables.size] = 1.0
-        self._make_views()
+        self._make_slices()
         self._step = tables.steps
         self._bits = 0
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_flat_maps": None}
+        return {**vars(self), "_flat_maps": None, "_views": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._make_views()
+        self._make_slices()
 
-    def _make_views(self) -> None:
-        """Slicing anew in every step would cost a tenth of it. Copying cuts views loose."""
-        size, draws = self._tables.size, NOISES if self.scenario.fuel.is_random else PRICE_NOISE
-        self._state, self._noise = self._row[:size], self._row[size + 1 :][:draws]
-        maps = self._tables.transition
-        self._flat_maps = maps.reshape(*maps.shape[:2], -1)
-        self._sources, self._targets = np.indices(maps.shape[2:]).reshape(2, -1)
+    def _make_slices(self) -> None:
+        """Slicing anew in every step would cost a sixth of it. Copying cuts slices loose."""
+        tables, row = self._tables, self._row
+        size, draws = tables.size, NOISES if self.scenario.fuel.is_random else PRICE_NOISE
+        self._state, self._state_and_one, self._noise = (
+            row[:size],
+            row[: size + 1],
+            row[size + 1 :][:draws],
+        )
+        self._flat_maps = tables.transition.reshape(*tables.transition.shape[:2], -1)
+        self._sources, self._targets = np.indices(tables.transition.shape[2:]).reshape(2, -1)
+        self._views, self._view = tables.views, np.empty(tables.views.shape[-1])
+        self._observed, self._tested, self._read = np.split(
+            self._view, [len(self.observation_names), -4]
+        )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -128,14 +137,14 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         if applied != action and self._raises:
             raise infeasible_error(action, self._bits, step)
 
-        self.np_random.standard_normal(out=self._noise)
+        self.np_random.standard_normal(None, _FLOAT64, self._noise)
         if self._plant is None:
             # BLAS would round otherwise than the vector env's kernel does. This sums in order.
-            terms = self._row.take(self._sources)
+            terms = self._row[self._sources]
             terms *= self._flat_maps[step, applied]
             results = np.bincount(self._targets, terms)
-            self._state[:] = results[:-1]
-            cost_eur = results.item(-1)
+            cost_eur, results[-1] = results.item(-1), 1.0
+            self._state_and_one[...] = results
         else:
             noise = self._row[None, -NOISES:]
             outcome = self._plant.advance(step, self._state[None], np.array([applied]), noise)
@@ -164,20 +173,19 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     def _report(
         self, applied: int, infeasible: bool, cost_eur: float
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        tables, step, state = self._tables, self._step, self._state
-        view = state.dot(tables.view_matrix)
-        view += tables.view_offsets[step]
-        observation = view[:-12].astype(np.float32)
-        *test, demand_kw, residual_kw, tank_c, storage_c = view[-12:].tolist()
+        tables, step = self._tables, self._step
+        self._state_and_one.dot(self._views[step], self._view)
+        observation, test = self._observed.astype(_FLOAT32), self._tested.tolist()
+        demand_kw, residual_kw, tank_c, storage_c = self._read.tolist()
         bound_kw, lowest_c, highest_c = tables.truncation
         if not (lowest_c <= tank_c <= highest_c and -bound_kw <= demand_kw <= bound_kw):
-            truncated = state.copy()
+            truncated = self._state.copy()
             truncated[DEMAND] = min(max(demand_kw, -bound_kw), bound_kw)
             truncated[TANK] = min(max(tank_c, lowest_c), highest_c)
             test = (truncated.dot(tables.mask_matrix) + tables.mask_offsets[step]).tolist()
-            observation = observation.clip(-BOUND, BOUND)
+            observation = _bounded(observation)
         elif self._plant is not None:
-            observation = observation.clip(-BOUND, BOUND)
+            observation = _bounded(observation)
         self._bits = feasible_bits(*test)
         terminal_eur = 0.0
         if step == tables.steps:
@@ -211,6 +219,10 @@ def infeasible_error(action: int, bits: int, step: int) -> InfeasibleActionError
         f"action = {action} ({Action(action).label}) is infeasible at step {step}; "
         f"feasible: {feasible}"
     )
+
+
+def _bounded(observation: np.ndarray) -> np.ndarray:
+    return np.minimum(np.maximum(observation, -BOUND), BOUND)
 
 
 def _single_action(action: Any) -> int:

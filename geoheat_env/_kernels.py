@@ -12,7 +12,12 @@ from numba.typed import List
 from geoheat_env._compiling import inlined, kernel
 from geoheat_env._layout import DEMAND, NOISES, PRICE, STORAGE, TANK
 from geoheat_env._observation import BOUND
-from geoheat_env._rules import draw_start, feasible_bits, terminal_cost_eur
+from geoheat_env._rules import APPLIED_ACTION, draw_start, feasible_bits, terminal_cost_eur
+
+# Rows of the vector env's table of figures.
+FIGURES = 6
+REWARD, RUNNING_COST, TERMINAL_COST, TANK_C, STORAGE_C, RESIDUAL_KW = range(FIGURES)
+_WAIT, _ACTIONS = 2, 5
 
 
 def compiled_list(generators: list[np.random.Generator]) -> Any:
@@ -44,6 +49,7 @@ def _advance_row(
     row: int,
     noise: tuple[float, float, float],
     out: np.ndarray,
+    out_row: int,
 ) -> float:
     """The row (state, 1, noise) times its map, summed in order as the single env does.
 
@@ -61,11 +67,13 @@ def _advance_row(
         total = states[row, STORAGE] * maps[n, a, STORAGE, j]
         for i in range(STORAGE + 1, size):
             total += states[row, i] * maps[n, a, i, j]
-        out[row, j] = total + maps[n, a, one, j]
+        out[out_row, j] = total + maps[n, a, one, j]
     tank_c = tank_c + maps[n, a, one, TANK] + noise[0] * maps[n, a, one + 1, TANK]
-    out[row, TANK] = tank_c + noise[1] * maps[n, a, one + 2, TANK]
-    out[row, DEMAND] = demand * maps[n, a, DEMAND, DEMAND] + noise[0] * maps[n, a, one + 1, DEMAND]
-    out[row, PRICE] = price * maps[n, a, PRICE, PRICE] + noise[2] * maps[n, a, one + 3, PRICE]
+    out[out_row, TANK] = tank_c + noise[1] * maps[n, a, one + 2, TANK]
+    out[out_row, DEMAND] = (
+        demand * maps[n, a, DEMAND, DEMAND] + noise[0] * maps[n, a, one + 1, DEMAND]
+    )
+    out[out_row, PRICE] = price * maps[n, a, PRICE, PRICE] + noise[2] * maps[n, a, one + 3, PRICE]
     return cost_eur + maps[n, a, one, cost]
 
 
@@ -136,7 +144,7 @@ def advance(
     for row in range(len(states)):
         draws = (noise[row, 0], noise[row, 1], noise[row, 2])
         cost_eur[row] = _advance_row(
-            len(sized), maps, steps[row], actions[row], states, row, draws, following
+            len(sized), maps, steps[row], actions[row], states, row, draws, following, row
         )
     return following, cost_eur
 
@@ -183,27 +191,93 @@ def restart(
 
 
 @kernel()
-def draw_noise(generators: Any, skipped: np.ndarray, random_price: bool) -> np.ndarray:
-    noise = np.zeros((len(skipped), NOISES))
-    for env, generator in enumerate(generators):
-        if not skipped[env]:
-            noise[env, 0] = generator.standard_normal()
-            noise[env, 1] = generator.standard_normal()
-            if random_price:
-                noise[env, 2] = generator.standard_normal()
-    return noise
+def step_envs(
+    sized: tuple[int, ...],
+    maps: np.ndarray,
+    generators: Any,
+    random_price: bool,
+    start_law: np.ndarray,
+    states: np.ndarray,
+    steps: np.ndarray,
+    bits: np.ndarray,
+    requested: np.ndarray,
+    applied: np.ndarray,
+    infeasible: np.ndarray,
+    figures: np.ndarray,
+    first: int,
+    stop: int,
+) -> None:
+    """Step envs `first` to `stop` in place. One whose episode is over begins the next instead."""
+    last = len(maps) - 1
+    noise = np.zeros((stop - first, NOISES))
+    for env in range(first, stop):
+        generator = generators.getitem_unchecked(env)
+        if steps[env] == last:
+            draw_start(generator, start_law, states[env])
+            continue
+        noise[env - first, 0] = generator.standard_normal()
+        noise[env - first, 1] = generator.standard_normal()
+        if random_price:
+            noise[env - first, 2] = generator.standard_normal()
+    following = np.empty((1, len(sized)))
+    for env in range(np.uint64(first), np.uint64(stop)):
+        if steps[env] == last:
+            steps[env], applied[env], infeasible[env], figures[RUNNING_COST, env] = (
+                0,
+                _WAIT,
+                False,
+                0,
+            )
+            continue
+        action = APPLIED_ACTION[np.uint64(bits[env]), np.uint64(requested[env])]
+        applied[env], infeasible[env] = action, action != requested[env]
+        row = env - np.uint64(first)
+        draws = (noise[row, 0], noise[row, 1], noise[row, 2])
+        figures[RUNNING_COST, env] = _advance_row(
+            len(sized), maps, steps[env], action, states, env, draws, following, 0
+        )
+        for i in range(len(sized)):
+            states[env, i] = following[0, i]
+        steps[env] += 1
 
 
 @kernel()
-def figures(
-    mean_residual_kw: np.ndarray, terminal_prices: np.ndarray, steps: np.ndarray, states: np.ndarray
-) -> np.ndarray:
-    """Rows: terminal cost, tank, storage, total residual demand."""
-    out = np.zeros((4, len(states)))
-    for row in range(len(states)):
-        tank_c, storage_c = states[row, TANK], states[row, STORAGE]
-        if steps[row] == len(mean_residual_kw) - 1:
-            out[0, row] = terminal_cost_eur(tank_c, storage_c, terminal_prices)
-        out[1, row], out[2, row] = tank_c, storage_c
-        out[3, row] = mean_residual_kw[np.uint64(steps[row])] + states[row, DEMAND]
-    return out
+def report_envs(
+    sized: tuple[int, ...],
+    shown: tuple[int, ...],
+    clock: tuple[int, ...],
+    scales: np.ndarray,
+    offsets: np.ndarray,
+    mask_matrix: np.ndarray,
+    mask_offsets: np.ndarray,
+    truncation: tuple[float, float, float],
+    mean_residual_kw: np.ndarray,
+    terminal_prices: np.ndarray,
+    states: np.ndarray,
+    steps: np.ndarray,
+    bits: np.ndarray,
+    observations: np.ndarray,
+    masks: np.ndarray,
+    figures: np.ndarray,
+    first: int,
+    stop: int,
+) -> None:
+    """Fill in the observations, the masks, and all figures but the running cost."""
+    envs = range(np.uint64(first), np.uint64(stop))
+    for env in envs:
+        _observe_row(shown, len(clock), scales, offsets, steps[env], states, env, observations)
+    for env in envs:
+        feasible = _mask_row(
+            len(sized), mask_matrix, mask_offsets, truncation, steps[env], states, env
+        )
+        bits[env] = feasible
+        for action in range(_ACTIONS):
+            masks[env, action] = feasible >> action & 1
+    for env in envs:
+        tank_c, storage_c, terminal_eur = states[env, TANK], states[env, STORAGE], 0.0
+        if steps[env] == len(offsets) - 1:
+            terminal_eur = terminal_cost_eur(tank_c, storage_c, terminal_prices)
+        figures[REWARD, env] = 0.0 - figures[RUNNING_COST, env] - terminal_eur
+        figures[TERMINAL_COST, env] = terminal_eur
+        figures[TANK_C, env], figures[STORAGE_C, env] = tank_c, storage_c
+        figures[RESIDUAL_KW, env] = mean_residual_kw[np.uint64(steps[env])] + states[env, DEMAND]

@@ -48,6 +48,7 @@ class Observer:
         self.matrix[self.shown, np.arange(len(clock), len(self.names))] = self.scales
         shifts = np.tile(self._shifts, (self._steps + 1, 1))
         self.offsets = np.column_stack([*clock.values(), shifts])
+        self.layout = (self.shown, (0,) * len(clock), self.scales, self.offsets)  # For the kernels.
 
     def space(self) -> spaces.Box:
         high = np.full(len(self.names), BOUND, np.float32)

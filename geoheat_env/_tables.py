@@ -27,15 +27,13 @@ class Tables:
             arguments of `feasible_bits`.
         truncation: (demand bound, lowest tank, highest tank), used only in that test.
         terminal_prices: as `terminal_cost_eur` takes them, discounted to the start.
-        view_matrix, view_offsets: all that the single env reads off a state, in one product: the
-            observation, the mask's test, demand deviation, total demand, tank and storage.
     """
 
     def __init__(self, scenario: Scenario, held: bool = False) -> None:
         self.scenario, self.held = scenario, held
         self.steps = scenario.time.steps
         self.size = STORAGE + scenario.storage.order
-        self._sized = (0,) * self.size
+        self.sized = (0,) * self.size
         self.maps = step_maps(scenario, held)
         self.inputs = step_inputs(scenario)
         self.volatilities = step_volatilities(scenario)
@@ -48,10 +46,17 @@ class Tables:
         self.truncation = (bound_kw, scenario.tank.min_c, scenario.tank.max_c)
         self.terminal_prices = self._terminal_prices(discount[-1])
         self.observer = Observer(scenario, self.transition)
+
+    @functools.cached_property
+    def views(self) -> np.ndarray:
+        """[step] takes the row (state, 1) to all that the single env reads off it: the
+        observation, the mask's test, demand deviation, total demand, tank and storage."""
         plain = np.eye(self.size)[:, [DEMAND, DEMAND, TANK, STORAGE]]
         seasonal = np.outer(self.inputs[:, Input.MEAN_RESIDUAL_KW], [0, 1, 0, 0])
-        self.view_matrix = np.hstack([self.observer.matrix, self.mask_matrix, plain])
-        self.view_offsets = np.hstack([self.observer.offsets, self.mask_offsets, seasonal])
+        matrix = np.hstack([self.observer.matrix, self.mask_matrix, plain])
+        offsets = np.hstack([self.observer.offsets, self.mask_offsets, seasonal])
+        matrices = np.broadcast_to(matrix, (len(offsets), *matrix.shape))
+        return np.ascontiguousarray(np.concatenate([matrices, offsets[:, None]], axis=1))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return (Tables, (self.scenario, True)) if self.held else (tables_for, (self.scenario,))
@@ -61,7 +66,7 @@ class Tables:
         from geoheat_env import _kernels
 
         test = (self.mask_matrix, self.mask_offsets, self.truncation)
-        return _kernels.mask_bits(self._sized, *test, _each(step, states), _dense(states))
+        return _kernels.mask_bits(self.sized, *test, _each(step, states), _dense(states))
 
     def advance(
         self, step: Steps, states: np.ndarray, actions: Actions, noise: np.ndarray
@@ -70,14 +75,12 @@ class Tables:
         from geoheat_env import _kernels
 
         batch = (_each(step, states), _dense(states), _each(actions, states), _dense(noise))
-        return _kernels.advance(self._sized, self.transition, *batch)
+        return _kernels.advance(self.sized, self.transition, *batch)
 
     def observe(self, step: Steps, states: np.ndarray) -> np.ndarray:
         from geoheat_env import _kernels
 
-        seen = self.observer
-        layout = (seen.shown, (0,) * seen.first_state, seen.scales, seen.offsets)
-        return _kernels.observe(*layout, _each(step, states), _dense(states))
+        return _kernels.observe(*self.observer.layout, _each(step, states), _dense(states))
 
     def _transition(self) -> np.ndarray:
         size = self.size

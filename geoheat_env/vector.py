@@ -19,14 +19,16 @@ from geoheat_env._errors import GeoHeatError, unknown, whole_number
 from geoheat_env._layout import Input
 from geoheat_env._operator import checked_states, checked_steps
 from geoheat_env._plant import ReplayLike
-from geoheat_env._rules import APPLIED_ACTION, MASK_OF_BITS
+from geoheat_env._rules import MASK_OF_BITS
 from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._start import start_law
 from geoheat_env._tables import tables_for
+from geoheat_env._threads import in_parallel
 
 __all__ = ["GeoHeatVectorEnv", "make_vector_env"]
 
 Infos = dict[str, Any]
+_NODES_PER_ENV = 5
 
 
 class GeoHeatVectorEnv(VectorEnv):
@@ -92,28 +94,16 @@ class GeoHeatVectorEnv(VectorEnv):
         requested = checked_actions(actions)
         if requested.shape != (self.num_envs,):
             raise GeoHeatError(f"actions of shape {requested.shape}: must be ({self.num_envs},)")
-        over = self._steps == tables.steps
-        restarting = over.any()
-        if not self._generators or (restarting and mode != AutoresetMode.NEXT_STEP):
+        if not self._generators or (
+            mode != AutoresetMode.NEXT_STEP and self._steps.max() == tables.steps
+        ):
             raise gymnasium.error.ResetNeeded("an episode is over or has not begun: call reset()")
-        applied = APPLIED_ACTION.take(self._bits * len(Action) + requested)
-        infeasible = applied != requested
-        if restarting:
-            applied[over], infeasible[over] = Action.WAIT, False
-        if self._raises and infeasible.any():
-            env = infeasible.argmax()
-            raise infeasible_error(requested[env], self._bits[env], self._steps[env])
-
-        generators, steps = self._compiled_generators, self._steps
-        noise = kernels.draw_noise(generators, over, self.scenario.fuel.is_random)
-        self._states, cost_eur = tables.advance(steps, self._states, applied, noise)
-        steps += 1
-        if restarting:
-            cost_eur[over] = 0.0
-            kernels.restart(generators, over, self._start_law, self._states, steps)
-        observations, infos = self._report(applied, infeasible, cost_eur)
-        rewards = 0.0 - cost_eur - infos["terminal_cost_eur"]
-        terminated = steps == tables.steps
+        if self._raises:
+            refused = (self._bits >> requested & 1 == 0) & (self._steps < tables.steps)
+            for env in np.flatnonzero(refused)[:1]:
+                raise infeasible_error(requested[env], self._bits[env], self._steps[env])
+        observations, rewards, infos = self._run(requested.copy())
+        terminated = self._steps == tables.steps
         if mode == AutoresetMode.SAME_STEP and terminated.any():
             observations, infos = self._restart_at_once(terminated, observations, infos)
         return observations, rewards, terminated, np.zeros(self.num_envs, bool), infos
@@ -175,11 +165,7 @@ class GeoHeatVectorEnv(VectorEnv):
     ) -> tuple[np.ndarray, Infos]:
         kernels.restart(self._compiled_generators, chosen, law, self._states, self._steps)
         self._steps += first_steps
-        observations, infos = self._report(
-            np.full(self.num_envs, Action.WAIT, np.int64),
-            np.zeros(self.num_envs, bool),
-            np.zeros(self.num_envs),
-        )
+        observations, _, infos = self._run(None)
         return observations, _only(infos, chosen)
 
     def _restart_at_once(
@@ -199,25 +185,57 @@ class GeoHeatVectorEnv(VectorEnv):
             infos[key][ended] = values[ended]
         return observations, infos | final
 
-    def _report(
-        self, applied: np.ndarray, infeasible: np.ndarray, cost_eur: np.ndarray
-    ) -> tuple[np.ndarray, Infos]:
-        tables, now = self._tables, (self._steps, self._states)
-        self._bits = tables.mask_bits(*now)
-        figures = kernels.figures(self._mean_residual_kw, tables.terminal_prices, *now)
+    def _run(self, requested: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, Infos]:
+        """Take a step, or with no request only look. Returns observations, rewards and infos."""
+        tables, count, now = self._tables, self.num_envs, (self._states, self._steps, self._bits)
+        observations = np.empty((count, len(self.observation_names)), np.float32)
+        masks, figures = np.empty((count, len(Action)), np.int8), np.empty((kernels.FIGURES, count))
+        applied, infeasible = np.empty(count, np.int64), np.zeros(count, bool)
+        if requested is None:
+            applied[:], figures[kernels.RUNNING_COST] = Action.WAIT, 0.0
+        moving = (self._compiled_generators, self.scenario.fuel.is_random, self._start_law)
+        testing = (tables.mask_matrix, tables.mask_offsets, tables.truncation)
+        pricing = (self._mean_residual_kw, tables.terminal_prices)
+
+        def work(*envs: int) -> None:
+            if requested is not None:
+                kernels.step_envs(
+                    tables.sized,
+                    tables.transition,
+                    *moving,
+                    *now,
+                    requested,
+                    applied,
+                    infeasible,
+                    figures,
+                    *envs,
+                )
+            kernels.report_envs(
+                tables.sized,
+                *tables.observer.layout,
+                *testing,
+                *pricing,
+                *now,
+                observations,
+                masks,
+                figures,
+                *envs,
+            )
+
+        in_parallel(work, count, _NODES_PER_ENV * count)
         infos = {
-            "action_mask": self.action_masks(),
+            "action_mask": masks,
             "applied_action": applied,
             "infeasible": infeasible,
-            "running_cost_eur": cost_eur,
-            "terminal_cost_eur": figures[0],
-            "tank_c": figures[1],
-            "storage_c": figures[2],
-            "residual_kw": figures[3],
+            "running_cost_eur": figures[kernels.RUNNING_COST],
+            "terminal_cost_eur": figures[kernels.TERMINAL_COST],
+            "tank_c": figures[kernels.TANK_C],
+            "storage_c": figures[kernels.STORAGE_C],
+            "residual_kw": figures[kernels.RESIDUAL_KW],
         }
-        present = np.ones((len(infos), self.num_envs), bool)
+        present = np.ones((len(infos), count), bool)
         marks = {f"_{key}": present[row] for row, key in enumerate(infos)}
-        return tables.observe(*now), infos | marks
+        return observations, figures[kernels.REWARD], infos | marks
 
 
 def make_vector_env(

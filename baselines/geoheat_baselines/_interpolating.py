@@ -18,7 +18,6 @@ from scipy.special import ndtr
 
 from geoheat_baselines import _interpolation_kernels as kernels
 from geoheat_baselines._grid import Grid
-from geoheat_baselines._resources import in_parallel
 from geoheat_baselines._scheme import Scheme, fractional_index, nodes_per_unit
 from geoheat_env import Action, Scenario
 from geoheat_env._layout import (
@@ -31,6 +30,7 @@ from geoheat_env._layout import (
     TANK,
     TANK_NOISE,
 )
+from geoheat_env._threads import in_parallel
 
 _NEGLIGIBLE = 1e-6
 # Linear interpolation spreads a point by this many squared steps, on average.

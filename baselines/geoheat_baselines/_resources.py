@@ -1,10 +1,7 @@
-"""Cores and memory."""
+"""Memory, BLAS threads and progress."""
 
 import functools
-import itertools
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -16,41 +13,10 @@ from geoheat_env import GeoHeatError
 Progress = Callable[[int, int], None]
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
-# Below this many nodes, waking a thread takes longer than it saves.
-_NODES_PER_THREAD = 10_000
-
-
-def thread_count() -> int:
-    chosen = os.environ.get("GEOHEAT_THREADS")
-    if chosen is None:
-        usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-        return min(len(usable) or os.cpu_count() or 1, 8)
-    if not chosen.isdecimal() or int(chosen) < 1:
-        raise GeoHeatError(f"GEOHEAT_THREADS = {chosen!r}: must be a whole number of at least 1")
-    return int(chosen)
-
-
-def in_parallel(work: Callable[[int, int], None], count: int, nodes: int) -> None:
-    """Call `work(first, stop)` on slices of range(count), in threads.
-
-    Numba's own thread pools are not used: one is unsafe after a fork, and the other when two
-    threads solve at once.
-    """
-    threads = max(1, min(thread_count(), count, nodes // _NODES_PER_THREAD))
-    own, *others = itertools.pairwise(count * part // threads for part in range(threads + 1))
-    futures = [_pool(os.getpid()).submit(work, *bounds) for bounds in others]
-    work(*own)
-    for future in futures:
-        future.result()
-
-
-@functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_name_prefix=f"geoheat-{process}")
 
 
 def single_threaded_blas() -> AbstractContextManager:
-    """Our matrices are skinny. BLAS threads gain nothing on them, and spin on the kernels' cores."""
+    """BLAS threads gain nothing on our skinny matrices, and spin on the kernels' cores."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
 

@@ -12,10 +12,10 @@ from scipy.special import ndtr
 
 from geoheat_baselines import _rounding_kernels as kernels
 from geoheat_baselines._grid import Grid
-from geoheat_baselines._resources import in_parallel
 from geoheat_baselines._scheme import Scheme, fractional_index, storage_after
 from geoheat_env import Action, Scenario
 from geoheat_env._layout import DEMAND, DEMAND_NOISE, NOISES, PRICE, PRICE_NOISE, STORAGE, TANK
+from geoheat_env._threads import in_parallel
 
 _SMALLEST_VOLATILITY = 1e-12
 _MOST_SPLINES = 100

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from geoheat_baselines import Scoreboard
-from geoheat_baselines._resources import Progress, thread_count
+from geoheat_baselines._resources import Progress
 from geoheat_cli._console import progress_bars, stderr
 from geoheat_cli._study import Entry, check_index, write_index
 from geoheat_cli._sweep.job import AGENT_FILE, Job, run_in_process, run_with_own_disk, stop_all
 from geoheat_env import GeoHeatError
 from geoheat_env._errors import NewerFormatError, require_extra, whole_number
 from geoheat_env._files import atomic_path
+from geoheat_env._threads import thread_count
 
 _CONNECT_SECONDS = 15
 _MOST_BARS = 12
