@@ -113,7 +113,7 @@ def discount_ledger(scenario: Scenario, ledger: np.ndarray) -> None:
 
 
 def noise_loadings(system: np.ndarray, driven: int, step_hours: float) -> np.ndarray:
-    """How a step's end depends on two standard normals, when a unit Wiener process drives z[driven].
+    """How a step's end depends on two standard normals, if a unit Wiener process drives z[driven].
 
     The first normal is the driven variable's own innovation. The second is what else the path did
     to the tank. Ledger entries get their expectation given both, so every balance stays exact.

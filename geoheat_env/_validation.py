@@ -44,6 +44,8 @@ def _explain(model: type[BaseModel], error: ValidationError) -> GeoHeatError:
     if problem["type"] == "missing":
         return GeoHeatError(f"{path} is missing")
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    if problem["type"] == "tuple_type":
+        reason = "must be a list"
     if problem["type"] == "model_type":
         reason = f"must be a table with the keys {', '.join(owner.model_fields)}"
     if problem["type"] == "value_error" and " = " in reason:  # It names its own field and value.

@@ -16,10 +16,11 @@ from geoheat_env._tables import Tables, tables_for
 # Intervals on each axis at resolution 1. Modes past the listed ones get one interval. Cost is most
 # sensitive to the mean storage temperature, which moves in small steps that interpolation blurs.
 _DEMAND_INTERVALS, _PRICE_INTERVALS, _TANK_INTERVALS, _STORAGE_INTERVALS = 10, 4, 47, 20
-_MODE_INTERVALS = (2, 2, 2)
+_MODE_INTERVALS = {2: (8,), 3: (4, 2), 4: (4, 2, 2)}  # By reduced order.
 _DEMAND_DEVIATIONS, _PRICE_DEVIATIONS = 3.75, 3.2
 _EXPLORERS, _EXPLORED_STEPS = 1024, 96
 _RARE = 0.0005
+_BANDS, _LEAST_REACH = 10, 0.1
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,9 @@ class Grid:
     Attributes:
         demand, price, tank: evenly spaced nodes.
         storage: nodes of the mean storage temperature, then of each principal axis of the modes.
-        rotation: `state[STORAGE:] @ rotation` is the position along the `storage` axes.
+        rotation: `state[STORAGE:] @ rotation` is the state along those axes.
+        reach: a position on an axis is that value over its reach, [axis, side, mean's node]. The
+            sides are for values below and above zero. Between nodes it is linear.
     """
 
     demand: np.ndarray
@@ -37,6 +40,7 @@ class Grid:
     tank: np.ndarray
     storage: tuple[np.ndarray, ...]
     rotation: np.ndarray
+    reach: np.ndarray
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -55,7 +59,20 @@ class Grid:
     def storage_states(self) -> np.ndarray:
         """The storage's part of the state at each storage node."""
         positions = np.stack(np.meshgrid(*self.storage, indexing="ij"), axis=-1)
-        return positions.reshape(-1, len(self.storage)) @ self.rotation.T
+        positions = positions.reshape(-1, len(self.storage))
+        return (positions * self._reach_at(positions)) @ self.rotation.T
+
+    def storage_positions(self, storage: np.ndarray) -> np.ndarray:
+        """The storage's part of some states, along the `storage` axes."""
+        rotated = storage @ self.rotation
+        return rotated / self._reach_at(rotated)
+
+    def _reach_at(self, points: np.ndarray) -> np.ndarray:
+        reach = np.empty_like(points)
+        for axis, sides in enumerate(self.reach):
+            below, above = (np.interp(points[:, 0], self.storage[0], side) for side in sides)
+            reach[:, axis] = np.where(points[:, axis] > 0, above, below)
+        return reach
 
     def states(self) -> np.ndarray:
         """The state at every node, in the tables' order: (nodes, state)."""
@@ -65,7 +82,7 @@ class Grid:
 
     def positions(self, states: np.ndarray) -> np.ndarray:
         """`states` along the grid's `axes`."""
-        return np.hstack([states[:, :STORAGE], states[:, STORAGE:] @ self.rotation])
+        return np.hstack([states[:, :STORAGE], self.storage_positions(states[:, STORAGE:])])
 
     def outside(self, states: np.ndarray) -> np.ndarray:
         """(states, axes). An axis of one node stands for a value that does not matter."""
@@ -80,7 +97,7 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     check_resolution(resolution)
     tables, box, tank = tables_for(scenario), scenario.storage, scenario.tank
     visited = _explore(tables)
-    rotation, mode_spans = _principal_axes(visited)
+    rotation, _ = _principal_axes(visited)
     demand_kw, price = stationary_deviations(scenario)
     start = np.abs(start_law(scenario)[:, 0])
 
@@ -100,10 +117,8 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
         ground = box.ground_c
         lowest_c = min(box.min_c, ground.mean - ground.swing)
         highest_c = max(box.max_c, ground.mean + ground.swing)
-        counts = [*_MODE_INTERVALS, *[1] * box.order]
-        # Symmetric, so that the even storage, which idling returns to, is a node.
-        reaches = np.abs(mode_spans).max(axis=1)
-        modes = [axis(-reach, reach, count) for reach, count in zip(reaches, counts, strict=False)]
+        counts = [*_MODE_INTERVALS.get(box.order, _MODE_INTERVALS[4]), *[1] * box.order]
+        modes = [axis(-1, 1, count) for count in counts[: box.order - 1]]
         storage = (axis(lowest_c, highest_c, _STORAGE_INTERVALS), *modes)
     else:
         storage = (np.array([box.min_c]), *[np.zeros(1)] * (box.order - 1))
@@ -113,6 +128,7 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
         tank_axis,
         storage,
         rotation,
+        _reach(visited[:, STORAGE:] @ rotation, storage),
     )
 
 
@@ -122,13 +138,15 @@ def paper_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     rotation, mode_spans = _principal_axes(_explore(tables_for(scenario)))
     demand_kw, price = BOUND_IN_DEVIATIONS * np.array(stationary_deviations(scenario))
     tank, box = scenario.tank, scenario.storage
-    modes = (_axis(*span, 4 * resolution) for span in mode_spans)
+    means = _axis(box.min_c, box.max_c, 8 * resolution)
+    modes = (_axis(lowest, highest, 4 * resolution) for lowest, highest in mode_spans)
     return Grid(
         _axis(-demand_kw, demand_kw, 8 * resolution),
         _axis(-price, price, 4 * resolution),
         _axis(tank.min_c, tank.max_c, 11 * resolution),
-        (_axis(box.min_c, box.max_c, 8 * resolution), *modes),
+        (means, *modes),
         rotation,
+        np.ones((box.order, 2, len(means))),
     )
 
 
@@ -175,3 +193,25 @@ def _principal_axes(visited: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         axes = np.linalg.eigh(modes.T @ modes)[1][:, ::-1]
         rotation[1:, 1:] = axes * np.where(((modes @ axes) ** 3).sum(axis=0) < 0, -1, 1)
     return rotation, np.quantile(modes @ rotation[1:, 1:], [_RARE, 1 - _RARE], axis=0).T
+
+
+def _reach(visited: np.ndarray, axes: tuple[np.ndarray, ...]) -> np.ndarray:
+    """How far the visited modes go, at each node of the mean temperature.
+
+    A plain box would have corners that no storage reaches, such as a full one with fluid hotter
+    than its inlet. The heat pump earns money there, and interpolation would spread that gain.
+    """
+    reach = np.ones((len(axes), 2, len(axes[0])))
+    order = np.argsort(visited[:, 0], kind="stable")
+    edges = np.linspace(axes[0][0], axes[0][-1], _BANDS + 1)[1:-1]
+    bands = np.split(visited[order], np.searchsorted(visited[order, 0], edges))
+    bands = [band for band in bands if len(band)]
+    centres_c = [band[:, 0].mean() for band in bands]
+    for axis in range(1, len(axes)):
+        spans = np.array([np.quantile(band[:, axis], [_RARE, 1 - _RARE]) for band in bands])
+        sides = spans.T * [[-1], [1]]
+        if len(axes[axis]) % 2 == 0:  # The two sides can differ only where zero is a node.
+            sides[:] = sides.max(axis=0)
+        sides = np.maximum(sides, _LEAST_REACH * sides.max() + 1e-9)
+        reach[axis] = [np.interp(axes[0], centres_c, side) for side in sides]
+    return reach

@@ -52,7 +52,8 @@ class LaneScheme(Scheme):
 
     def __init__(self, scenario: Scenario, grid: Grid) -> None:
         super().__init__(scenario, grid)
-        self._axes = np.array([(axis[0], nodes_per_unit(axis), len(axis)) for axis in grid.storage])
+        spacing = [(axis[0], nodes_per_unit(axis), len(axis)) for axis in grid.storage]
+        self._axes = np.hstack([spacing, grid.reach.reshape(len(spacing), -1)])
 
     @functools.cached_property
     def _storage_states(self) -> np.ndarray:

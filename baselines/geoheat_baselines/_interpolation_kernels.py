@@ -85,8 +85,12 @@ def _corners(
     nodes: np.ndarray,
     weights: np.ndarray,
 ) -> int:
-    """List the storage nodes around where `step_map` takes `storage`, with their weights."""
-    order, count = len(storage), 1
+    """List the storage nodes around where `step_map` takes `storage`, with their weights.
+
+    A row of `axes` is the first node, nodes per unit, the length, and the grid's reaches.
+    """
+    order, count, means = len(storage), 1, int(axes[0, 2])
+    colder, warmer, warmth = 0, 0, 0.0
     nodes[0], weights[0] = 0, 1.0
     for axis in range(order):
         position = 0.0
@@ -95,10 +99,14 @@ def _corners(
             for i in range(order):
                 moved += storage[i] * step_map[STORAGE + i, STORAGE + j]
             position += moved * rotation[j, axis]
-        length = int(axes[axis, 2])
+        length, side = int(axes[axis, 2]), 3 + means * (position > 0)
+        reach = axes[axis, side + colder]
+        position /= reach + warmth * (axes[axis, side + warmer] - reach)
         position = min(max((position - axes[axis, 0]) * axes[axis, 1], 0.0), length - 1.0)
         below = int(position)
         share = position - below
+        if axis == 0:
+            colder, warmer, warmth = below, min(below + 1, length - 1), share
         for corner in range(count):
             nodes[corner] = nodes[corner] * length + below
         if share > 0:

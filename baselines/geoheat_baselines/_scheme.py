@@ -66,5 +66,5 @@ def storage_after(grid: Grid, step_map: np.ndarray, storage: np.ndarray) -> np.n
     moved = (
         storage @ step_map[STORAGE : -1 - NOISES, STORAGE:-1] + step_map[-1 - NOISES, STORAGE:-1]
     )
-    along = (moved @ grid.rotation).T
+    along = grid.storage_positions(moved).T
     return np.array([fractional_index(*pair) for pair in zip(grid.storage, along, strict=True)])

@@ -105,7 +105,7 @@ class Solution(Policy):
             "checkpoints": list(self._step_tables.checkpoints),
         }
         tables = {f"table_{step}": table for step, table in self._step_tables.checkpoints.items()}
-        arrays = {**grid.axes, "rotation": grid.rotation, **tables}
+        arrays = {**grid.axes, "rotation": grid.rotation, "reach": grid.reach, **tables}
         write_archive(path, "solution", FORMAT_VERSION, header, arrays)
 
     def _look_ahead(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
@@ -160,14 +160,17 @@ def load_solution(path: PathLike, scenario: ScenarioLike | None = None) -> Solut
             check_fits(str(path), own, load_scenario(scenario))
         modes = (arrays[f"storage_axis_{axis}"] for axis in range(1, own.storage.order))
         storage = (arrays["storage"], *modes)
-        grid = Grid(arrays["demand"], arrays["price"], arrays["tank"], storage, arrays["rotation"])
+        axes = (arrays["demand"], arrays["price"], arrays["tank"], storage)
+        grid = Grid(*axes, arrays["rotation"], arrays["reach"])
         scheme = _SCHEMES[header["method"]][0](own, grid)
         checkpoints = {int(step): arrays[f"table_{step}"] for step in header["checkpoints"]}
         # The kernels check no bounds, so the shapes must be right.
         whole = {0, own.time.steps - 1} <= checkpoints.keys() and len(grid.tank) > 1
         shapes = {(table.shape, table.dtype.name) for table in checkpoints.values()}
-        square = grid.rotation.shape == (own.storage.order,) * 2
-        if not whole or not square or shapes != {(scheme.table_shape, "float32")}:
+        order = own.storage.order
+        whole &= grid.rotation.shape == (order, order)
+        whole &= grid.reach.shape == (order, 2, len(storage[0]))
+        if not whole or shapes != {(scheme.table_shape, "float32")}:
             raise ValueError("its tables do not match its grid")
     return Solution(scheme, StepTables(scheme, checkpoints))
 
