@@ -1,8 +1,8 @@
-"""Compiling kernels with Numba. Importing this takes half a second, so the single env never does."""
+"""Compiling kernels with Numba. This takes half a second to import, so the single env avoids it."""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
@@ -27,7 +27,7 @@ def kernel(*, fast_math: bool = False) -> Callable[[Function], Function]:
         shared = source_digest(Path(_rules.__file__), Path(_layout.__file__))
         function.__qualname__ += f"_{shared}"
         flags = {"reassoc", "contract"} if fast_math else False
-        options = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
+        options: dict[str, Any] = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
         try:
             return numba.njit(cache=True, **options)(function)
         except RuntimeError:  # Neither the install nor the user's cache folder is writable.
@@ -38,4 +38,4 @@ def kernel(*, fast_math: bool = False) -> Callable[[Function], Function]:
 
 def inlined(function: Function) -> Function:
     """A helper that is compiled into the kernels of its own file."""
-    return numba.njit(inline="always", error_model="numpy")(function)
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))

@@ -164,7 +164,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     def render(self) -> Any:
         if not self._renderer:
             return None
-        return self._renderer.render(self._plant and self._plant.field_c())
+        return self._renderer.render(self._plant.field_c() if self._plant else None)
 
     def close(self) -> None:
         if self._renderer:

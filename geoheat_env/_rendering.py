@@ -58,8 +58,9 @@ class Renderer:
     def _text(self) -> str:
         action, tank_c, storage_c, residual_kw = self._history[-1]
         step, scenario = len(self._history) - 1, self._scenario
+        label = Action(int(action)).label if step else "start"
         return (
-            f"step {step:>3}/{scenario.time.steps}  {Action(int(action)).label if step else 'start':<9}  "
+            f"step {step:>3}/{scenario.time.steps}  {label:<9}  "
             f"tank {_bar(tank_c, scenario.tank)} {tank_c:5.1f} C  "
             f"storage {_bar(storage_c, scenario.storage)} {storage_c:5.1f} C  "
             f"demand {residual_kw:+6.1f} kW  cost {self._cost_eur:.2f} EUR"
@@ -84,9 +85,10 @@ class Renderer:
             figure, below = figure.subfigures(2, 1, height_ratios=(3, 1))
             draw_field(below.subplots(), self._scenario, field_c)
         first = max(0, len(self._history) - 1 - _STEPS_IN_VIEW)
-        actions, *series = np.array(self._history[first:]).T
+        actions, tank_c, storage_c, residual_kw = np.array(self._history[first:]).T
         last = min(first + _STEPS_IN_VIEW, self._scenario.time.steps)
-        draw_episode(figure, self._scenario, actions[1:].astype(int), *series, span=(first, last))
+        series = (actions[1:].astype(int), tank_c, storage_c, residual_kw)
+        draw_episode(figure, self._scenario, *series, span=(first, last))
         figure.suptitle(f"Cost so far: {self._cost_eur:.2f} EUR")
 
 

@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 SHIPPED_DIR = Path(__file__).parent / "shipped"
 SHIPPED_NAMES = ("ppo", "dqn")
 AGENT_FILE = "agent.npz"
-_ACTIVATIONS = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
+_ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x, 0)}
 
 
 class Agent(Policy):
@@ -90,7 +90,8 @@ def _shipped_path(name: str, scenario: Scenario | None) -> Path:
             return SHIPPED_DIR / f"{name}-{preset}.npz"
     raise GeoHeatError(
         f"the shipped {name!r} agents fit the scenarios {', '.join(ENV_IDS)}, and not "
-        f"{scenario.name!r} ({scenario.fingerprint}). Train one: geoheat train {name} --scenario FILE"
+        f"{scenario.name!r} ({scenario.fingerprint}). "
+        f"Train one: geoheat train {name} --scenario FILE"
     )
 
 

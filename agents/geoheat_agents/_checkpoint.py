@@ -32,15 +32,14 @@ def save_checkpoint(path: Path, model: Any, extra: dict[str, Any], best: list[np
     }
     for index, moments in model.policy.optimizer.state_dict()["state"].items():
         arrays |= {f"optimizer/{index}/{name}": value.numpy() for name, value in moments.items()}
+    buffer = getattr(model, "replay_buffer", None)
     header = {
         "extra": extra,
         "numpy_rng": rest,
         "action_rng": model.action_space.np_random.bit_generator.state,
         "env": model.env.unwrapped.env.snapshot(),
         "counters": {name: getattr(model, name) for name in _COUNTERS if hasattr(model, name)},
-        "buffer": [model.replay_buffer.pos, model.replay_buffer.full]
-        if isinstance(model, DQN)
-        else None,
+        "buffer": [buffer.pos, buffer.full] if buffer else None,
     }
     write_archive(path, "checkpoint", FORMAT_VERSION, header, arrays)
 

@@ -78,7 +78,7 @@ class MaskedDQN(DQN):
         following: torch.Tensor,
         masks: torch.Tensor,
     ) -> torch.Tensor:
-        """The online network picks the best feasible next action, and the target network rates it."""
+        """The online network picks the best feasible next action; the target network rates it."""
         with torch.no_grad():
             best = self.q_net(following).masked_fill(~masks, -torch.inf).argmax(1, keepdim=True)
             return (

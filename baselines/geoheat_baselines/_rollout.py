@@ -62,10 +62,14 @@ class Rollout:
 
 def episode_costs(policy: Any, scenario: Scenario, paths: Paths) -> tuple[np.ndarray, int]:
     """Each episode's cost and the number of infeasible requests, with no other bookkeeping."""
-    rollout, total_eur, infeasible = Rollout(policy, scenario, paths), 0.0, 0
+    rollout, total_eur, infeasible = (
+        Rollout(policy, scenario, paths),
+        np.zeros(len(paths.starts)),
+        0,
+    )
     for _ in paths.noise:
         rollout.advance()
-        total_eur = total_eur + rollout.outcome.cost_eur
+        total_eur += rollout.outcome.cost_eur
         infeasible += int(np.sum(rollout.requested != rollout.applied))
     return total_eur + rollout.terminal_cost_eur(), infeasible
 

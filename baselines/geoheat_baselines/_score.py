@@ -158,7 +158,7 @@ class Scoreboard(Mapping[str, Score]):
         header, arrays = read_archive(path, "result", FORMAT_VERSION)
         with refusing_damage(path, "result"):
             scores = {
-                name: Score(**plain, **{key: arrays[f"{index}_{key}"] for key in _ARRAYS})
+                name: Score(**plain | {key: arrays[f"{index}_{key}"] for key in _ARRAYS})
                 for index, (name, plain) in enumerate(header["scores"].items())
             }
             return cls(stored_scenario(header), header["seed"], header["plant"], scores)

@@ -63,5 +63,5 @@ def score_tables(board: Scoreboard) -> list[str | Table]:
             for name, score in ranked
         ),
     )
-    heading = f"{board.scenario.name}: {board.episodes:,} episodes, seed {board.seed}, {board.plant} plant"
-    return [heading, costs, split, actions]
+    episodes = f"{board.episodes:,} episodes, seed {board.seed}, {board.plant} plant"
+    return [f"{board.scenario.name}: {episodes}", costs, split, actions]

@@ -45,7 +45,8 @@ def test_an_interrupted_run_resumes_to_the_same_agent(algorithm, short, tiny, tm
 
 def test_a_killed_run_resumes(short, short_file, tiny, tmp_path):
     settings = tiny | {"steps": 60_000, "validations": 10}
-    program = f"import geoheat_agents as a; a.train('ppo', {short_file!r}, 0, {settings}, folder={str(tmp_path)!r})"
+    arguments = f"'ppo', {short_file!r}, 0, {settings}, folder={str(tmp_path)!r}"
+    program = f"import geoheat_agents; geoheat_agents.train({arguments})"
     with subprocess.Popen([sys.executable, "-c", program]) as process:
         progress = tmp_path / "progress.csv"
         while process.poll() is None and not (

@@ -245,7 +245,8 @@ def test_a_replay_shows_nothing_of_the_future():
 
 def test_a_warm_start_imports_nothing_heavy():
     program = (
-        "import sys, gymnasium; env = gymnasium.make('geoheat_env:GeoHeat-v0'); env.reset(); env.step(2);"
+        "import sys, gymnasium; env = gymnasium.make('geoheat_env:GeoHeat-v0');"
+        "env.reset(); env.step(2);"
         "print(sorted({'torch', 'matplotlib', 'pandas', 'numba', 'scipy'} & set(sys.modules)))"
     )
     gymnasium.make(IDS[0])

@@ -37,9 +37,9 @@ def demo(
 
     loaded = load_scenario(scenario)
     sweep = Sweep(
-        algorithms=list(_STEPS),
-        baselines=["dp-paper", "rule", "greedy", "random"],
-        seeds=[seed],
+        algorithms=tuple(_STEPS),
+        baselines=("dp-paper", "rule", "greedy", "random"),
+        seeds=(seed,),
         episodes=episodes,
         per_algorithm={
             name: {"steps": own if steps is None else steps} for name, own in _STEPS.items()

@@ -86,7 +86,7 @@ def size(
     ]
     if not rows:
         raise typer.Exit(1)
-    cells = [[row[key] for key in _COLUMNS] for row in rows]
+    cells: list[list[Any]] = [[row[key] for key in _COLUMNS] for row in rows]
     write_text(out / "size.csv", Table("size", list(_COLUMNS), cells).to_csv())
     plot = save_png(sizes(rows), out / "size.png")
     scaled = "" if hours == HOURS_PER_YEAR else f", scaled up from {hours:,.0f} hours"
@@ -98,7 +98,8 @@ def size(
             ([f"{x:,.0f}" for x in row] for row in cells),
             f"{house.name}: one year{scaled}",
         ),
-        "Savings are in running costs, against the same tank with no storage. They leave out the investment.",
+        "Savings are in running costs, against the same tank with no storage. "
+        "They leave out the investment.",
         f"wrote {plot} and {out / 'size.csv'}",
     )
     if failed:

@@ -59,7 +59,8 @@ def solve(
     emit(
         result,
         as_json,
-        f"{method} on {loaded.name}: {solution.nodes:,} nodes, {loaded.time.steps:,} steps, {seconds:.1f} s",
+        f"{method} on {loaded.name}: {solution.nodes:,} nodes, "
+        f"{loaded.time.steps:,} steps, {seconds:.1f} s",
         "grid: " + ", ".join(f"{name} {count}" for name, count in grid.items()),
         f"predicted cost: {predicted_eur:.2f} EUR",
         *([f"wrote {out}"] if out else []),

@@ -38,7 +38,8 @@ def sweep(
         {"folder": str(folder), "report": page, **asdict(outcome), **terminal.as_json(sections)},
         as_json,
         *terminal.as_tables(sections),
-        f"{len(outcome.ran)} jobs ran, {len(outcome.kept)} were done before, {len(outcome.failed)} failed",
+        f"{len(outcome.ran)} jobs ran, {len(outcome.kept)} were done before, "
+        f"{len(outcome.failed)} failed",
         *([f"wrote {page}"] if page else []),
     )
     if outcome.failed:

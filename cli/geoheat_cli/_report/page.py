@@ -109,8 +109,9 @@ def _html(
         f"{scenario.fingerprint}.</p>",
         _block(
             "Scoreboard",
-            "Brackets are 95% bootstrap intervals over seeds and episodes. IQM is the interquartile "
-            "mean over seeds. P(beats dp) is the share of episodes that cost less; ties count half.",
+            "Brackets are 95% bootstrap intervals over seeds and episodes. IQM is the "
+            "interquartile mean over seeds. P(beats dp) is the share of episodes that cost less; "
+            "ties count half.",
             scoreboard.to_html(),
         ),
     ]
@@ -167,8 +168,9 @@ def _block(heading: str, caption: str, content: str) -> str:
 
 
 def _pictures(figures: dict[str, Figure]) -> str:
+    encoded = {alt: base64.b64encode(png_bytes(figure)).decode() for alt, figure in figures.items()}
     images = (
-        f'<img alt="{escape(alt)}" src="data:image/png;base64,{base64.b64encode(png_bytes(figure)).decode()}">'
-        for alt, figure in figures.items()
+        f'<img alt="{escape(alt)}" src="data:image/png;base64,{data}">'
+        for alt, data in encoded.items()
     )
     return f'<div class="pictures">{"".join(images)}</div>'

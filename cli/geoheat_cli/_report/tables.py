@@ -37,7 +37,7 @@ class Table:
 
     def texts(self) -> list[list[str]]:
         """The header, then the rows."""
-        return [[_text(cell) for cell in row] for row in [self.header, *self.rows]]
+        return [list(map(_text, self.header)), *(list(map(_text, row)) for row in self.rows)]
 
     def to_html(self) -> str:
         def cell(tag: str, text: str) -> str:
@@ -52,7 +52,8 @@ class Table:
             f"<tr>{cell('th', row[0])}{''.join(cell('td', t) for t in row[1:])}</tr>"
             for row in rows
         )
-        return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+        table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+        return f'<div class="scroll">{table}</div>'
 
     def to_markdown(self) -> str:
         header, *rows = [[_markdown(text) for text in row] for row in self.texts()]
@@ -75,7 +76,7 @@ class Table:
             header += (
                 [name, f"{name}, low", f"{name}, high"] if isinstance(cell, Estimate) else [name]
             )
-        rows = [
+        rows: list[list[Any]] = [
             [part for cell in row for part in (cell if isinstance(cell, Estimate) else [cell])]
             for row in self.rows
         ]

@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmarks
+
+demo: .venv/agents.installed
+	$(BIN)/geoheat demo
+
+test: lint
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/python scripts/check_install.py
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: .venv/dev.installed
+	$(BIN)/python benchmarks/env_speed.py
+	$(BIN)/python benchmarks/solver_speed.py
+	$(BIN)/python benchmarks/meter_scaling.py
+
+# Compiling all of torch's modules ahead would double the time of the install.
+.venv/%.installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[$*]"
+	touch $@

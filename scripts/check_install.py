@@ -1,0 +1,122 @@
+"""Install geoheat in a clean environment, and use it there as a new user would.
+
+python scripts/check_install.py           from a wheel
+python scripts/check_install.py --git     from this repository's git URL, so what is committed
+python scripts/check_install.py --demo    then add the agents extra, and run the demo
+"""
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGES = ("geoheat_env", "geoheat_baselines", "geoheat_agents", "geoheat_cli")
+CORE_USE = """
+import importlib.util, sys
+import gymnasium, geoheat_agents, geoheat_baselines, geoheat_env
+
+assert importlib.util.find_spec("torch") is None
+assert geoheat_env.__file__.startswith(sys.prefix)
+for name, env_id in (("paper", "GeoHeat"), ("market", "GeoHeatMarket"), ("house", "GeoHeatHouse")):
+    env = gymnasium.make(f"geoheat_env:{env_id}-v0")
+    observation, _ = env.reset(seed=0)
+    for algorithm in ("ppo", "dqn"):
+        action, _ = geoheat_agents.load(algorithm, name).predict(observation)
+        observation, *_, info = env.step(action)
+        assert not info["infeasible"]
+board = geoheat_baselines.evaluate(["greedy"], "paper", episodes=500)
+assert 170 < board["dp"].mean_cost_eur < 210 < board["greedy"].mean_cost_eur
+import agents, baselines
+assert agents.MINE and baselines.MINE
+"""
+NEEDS_AN_EXTRA = {
+    "agents": ["demo"],
+    "data": ["inspect", "meter.csv"],
+    "cluster": ["size", "--scheduler", "tcp://127.0.0.1:0"],
+    "minari": ["dataset"],
+}
+
+
+def install(python: Path, requirement: str) -> None:
+    pip = [sys.executable, "-m", "pip", "--python", str(python), "install", "--quiet"]
+    constraints = ["--constraint", str(ROOT / "constraints.txt")]
+    subprocess.run([*pip, "--no-compile", *constraints, requirement], check=True)
+
+
+def build_wheel(folder: Path) -> str:
+    """Through the source archive, so that a file missing from either shows."""
+    command = [sys.executable, "-m", "build", "--outdir", str(folder), str(ROOT)]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return next(folder.glob("*.whl")).as_uri()
+
+
+def make_read_only(environment: Path) -> None:
+    """Permissions do not bind root, so a file also stands where each cache folder would go."""
+    [site] = environment.glob("lib/*/site-packages")
+    for package in PACKAGES:
+        for folder in {module.parent for module in (site / package).rglob("*.py")}:
+            (folder / "__pycache__").touch()
+            folder.chmod(0o555)
+
+
+def users_project(folder: Path) -> Path:
+    for name in ("agents", "baselines"):
+        (folder / name).mkdir(parents=True)
+        (folder / name / "__init__.py").write_text("MINE = True\n")
+    (folder / "meter.csv").write_text("time,kW\n2024-01-01 00:00,1\n2024-01-01 01:00,2\n")
+    return folder
+
+
+def check_core(environment: Path, project: Path) -> None:
+    no_home = str(project / "meter.csv" / "home")
+    variables = os.environ | {"HOME": no_home, "XDG_CACHE_HOME": no_home}
+    for name in ("GEOHEAT_CACHE", "NUMBA_CACHE_DIR", "PYTHONPATH"):
+        variables.pop(name, None)
+    snippets = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    assert snippets, "the README has no Python to run"
+    program = [environment / "bin/python", "-c", "\n".join([*snippets, CORE_USE])]
+    subprocess.run(program, cwd=project, env=variables, check=True)
+    for extra, arguments in NEEDS_AN_EXTRA.items():
+        command = [environment / "bin/geoheat", *arguments]
+        ended = subprocess.run(command, cwd=project, env=variables, capture_output=True, text=True)
+        assert ended.returncode == 2 and f'pip install ".[{extra}]"' in ended.stderr, ended.stderr
+
+
+def check_demo(environment: Path, project: Path) -> None:
+    command = [environment / "bin/geoheat", "demo", "--json"]
+    result = json.loads(subprocess.check_output(command, cwd=project))
+    print({name: score["regret_pct"] for name, score in result["policies"].items()})
+    assert (project / result["report"]).stat().st_size
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--git", action="store_true")
+    parser.add_argument("--demo", action="store_true")
+    chosen = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        source = f"git+{ROOT.as_uri()}" if chosen.git else build_wheel(folder / "dist")
+        environment, project = folder / "environment", users_project(folder / "project")
+        venv.create(environment, symlinks=True)
+        install(environment / "bin/python", f"geoheat @ {source}")
+        make_read_only(environment)
+        check_core(environment, project)
+        if chosen.demo:
+            with_agents = folder / "with-agents"
+            venv.create(with_agents, symlinks=True)
+            install(with_agents / "bin/python", f"geoheat[agents] @ {source}")
+            check_demo(with_agents, project)
+    print("the install works")
+
+
+if __name__ == "__main__":
+    main()
