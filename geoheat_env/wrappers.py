@@ -19,20 +19,36 @@ _CONVENTIONS: dict[str, tuple[str, str, type]] = {
 }
 
 
-class MaskInObservation(gymnasium.ObservationWrapper, gymnasium.utils.RecordConstructorArgs):
+class MaskInObservation(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
     """Observations become dicts with the mask, as "rllib", "tianshou" or "torchrl" wants them."""
 
     def __init__(self, env: gymnasium.Env, library: str) -> None:
         if library not in _CONVENTIONS:
             raise unknown("library", library, _CONVENTIONS)
         gymnasium.utils.RecordConstructorArgs.__init__(self, library=library)
-        gymnasium.ObservationWrapper.__init__(self, env)
+        gymnasium.Wrapper.__init__(self, env)
         self._observation_key, self._mask_key, self._mask_type = _CONVENTIONS[library]
+        # In a vector env, TorchRL lays the info over the observation, so the types must agree.
+        self._info_overwrites = library == "torchrl"
         mask_space = spaces.Box(0, 1, (len(Action),), self._mask_type)
         self.observation_space = spaces.Dict(
             {self._observation_key: env.observation_space, self._mask_key: mask_space}
         )
 
-    def observation(self, observation: np.ndarray) -> dict[str, Any]:
-        mask = self.env.get_wrapper_attr("action_masks")().astype(self._mask_type)
-        return {self._observation_key: observation, self._mask_key: mask}
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        return self._with_mask(*self.env.reset(seed=seed, options=options))
+
+    def step(self, action: Any) -> tuple[dict[str, Any], Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        observation, info = self._with_mask(observation, info)
+        return observation, reward, terminated, truncated, info
+
+    def _with_mask(
+        self, observation: Any, info: dict[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        mask = info["action_mask"].astype(self._mask_type)
+        if self._info_overwrites:
+            info = info | {"action_mask": mask.copy()}
+        return {self._observation_key: observation, self._mask_key: mask}, info

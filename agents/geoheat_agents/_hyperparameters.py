@@ -39,24 +39,24 @@ class Hyperparameters(Settings):
         exploration_share, final_epsilon: over which part of training epsilon falls, and to what.
     """
 
-    steps: Count = 6_000_000
+    steps: Count = 4_000_000
     envs: Annotated[Count, Field(le=65_536)] = 512
     rollout_steps: Annotated[Count, Field(le=10_000)] = 24
     layers: tuple[Annotated[Count, Field(le=4096)], ...] = (64, 64, 64)
     activation: Literal["tanh", "relu"] = "relu"
-    learning_rate: Positive = 5e-3
-    batch_size: Annotated[Count, Field(ge=2)] = 2048
+    learning_rate: Positive = 2e-3
+    batch_size: Annotated[Count, Field(ge=2)] = 1024
     gamma: Share = 1.0
     reward_scale: Positive = 0.675
     tank_shaping: NonNegative = 0.22
     storage_shaping: NonNegative = 0.11
     validations: Annotated[Count, Field(le=10_000)] = 20
-    validation_episodes: Count = 3000
+    validation_episodes: Count = 2000
 
-    epochs: Count = 4
-    gae_lambda: Share = 0.6
+    epochs: Count = 3
+    gae_lambda: Share = 0.8
     clip_range: Positive = 0.2
-    entropy: NonNegative = 0.02
+    entropy: NonNegative = 0.01
     cloning_episodes: Annotated[int, Field(strict=True, ge=0)] = 0
     cloning_updates: Count = 3000
 
@@ -68,21 +68,24 @@ class Hyperparameters(Settings):
     final_epsilon: Share = 0.05
 
 
-_DQN: dict[str, Any] = {
-    "steps": 4_000_000,
-    "rollout_steps": 1,
-    "learning_rate": 3e-3,
-    "batch_size": 1024,
+# From the paper's one start, PPO must explore more to find out what the storage is for.
+_PPO_ON_PAPER: dict[str, Any] = {
+    "steps": 6_000_000,
+    "learning_rate": 5e-3,
+    "batch_size": 2048,
+    "epochs": 4,
+    "gae_lambda": 0.6,
+    "entropy": 0.02,
 }
+_DQN: dict[str, Any] = {"steps": 3_000_000, "rollout_steps": 1, "learning_rate": 3e-3}
 _LONG_EPISODES: dict[str, Any] = {
-    "steps": 4_000_000,
+    "steps": 3_000_000,
     "gamma": 0.98,
     "gae_lambda": 0.9,
-    "entropy": 0.01,
     "learning_rate": 3e-3,
     "tank_shaping": 0.75,
-    "storage_shaping": 0.22,
-    "validations": 10,
+    "storage_shaping": 0.35,
+    "validations": 6,
     "validation_episodes": 16,
 }
 
@@ -90,11 +93,16 @@ _LONG_EPISODES: dict[str, Any] = {
 def hyperparameters(
     algorithm: str, scenario: ScenarioLike = "paper", /, **changes: Any
 ) -> Hyperparameters:
-    """The tuned values for `algorithm` and the scenario's episode length, with `changes`."""
+    """The tuned values for `algorithm` on `scenario`, with `changes`."""
     if algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
-    tuned = dict(_DQN) if algorithm.startswith("dqn") else {}
-    if load_scenario(scenario).time.steps > _LONG_EPISODE_STEPS:
+    scenario = load_scenario(scenario)
+    tuned: dict[str, Any] = {}
+    if algorithm.startswith("dqn"):
+        tuned |= _DQN
+    elif scenario.fingerprint == load_scenario("paper").fingerprint:
+        tuned |= _PPO_ON_PAPER
+    if scenario.time.steps > _LONG_EPISODE_STEPS:
         tuned |= _LONG_EPISODES
     chosen = Hyperparameters(**tuned | changes)
     if chosen.cloning_episodes and algorithm != "ppo":

@@ -58,11 +58,8 @@ def summarise(scores: Sequence[Score]) -> Summary:
 
     def statistics(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         drawn, base = costs[rows][:, columns], reference[columns].mean()
-        regrets = (
-            100 * (drawn.mean(axis=1) - base) / abs(base)
-            if abs(base) > 1e-9
-            else np.full(len(rows), np.nan)
-        )
+        excess = (drawn - reference[columns]).mean(axis=1)
+        regrets = 100 * excess / abs(base) if abs(base) > 1e-9 else np.full(len(rows), np.nan)
         worst = np.sort(drawn, axis=1)[:, -max(1, round(_TAIL * len(columns))) :]
         middles = _interquartile_mean(regrets), _interquartile_mean(drawn)
         return np.array(

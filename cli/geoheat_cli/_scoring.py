@@ -11,8 +11,9 @@ from geoheat_agents._agent import SHIPPED_NAMES
 from geoheat_baselines import Scoreboard, load_solution
 from geoheat_baselines._evaluation import POLICY_NAMES
 from geoheat_baselines._score import COST_PARTS, format_interval
+from geoheat_baselines._windowed import WindowedPolicy
 from geoheat_cli._console import table
-from geoheat_env import Action, Scenario
+from geoheat_env import Action, GeoHeatError, Scenario
 from geoheat_env._errors import unknown
 from geoheat_env._files import archive_kind
 
@@ -20,6 +21,14 @@ from geoheat_env._files import archive_kind
 def find_policies(names: Sequence[str], scenario: Scenario) -> dict[str, Any]:
     """Agents and saved policies are loaded at once. Baselines stay names, for `evaluate`."""
     return {name: _find(name, scenario) for name in names}
+
+
+def find_for_window(name: str, whole: Scenario, window: Scenario) -> Any:
+    """A saved policy may have been made for the window, or for the scenario that it is cut from."""
+    try:
+        return _find(name, window)
+    except GeoHeatError:
+        return WindowedPolicy(_find(name, whole), window)
 
 
 def _find(name: str, scenario: Scenario) -> Any:

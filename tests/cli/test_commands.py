@@ -143,6 +143,20 @@ def test_backtest(geoheat, spring, tmp_path):
     assert best["saving_eur"] == approx(bare["cost_eur"] - best["cost_eur"])
 
 
+def test_a_backtest_runs_a_saved_policy_on_the_recordings_calendar(geoheat, spring, tmp_path):
+    def replay(first_day, code=0):
+        stamps = np.datetime64(f"{first_day}T00:00") + np.arange(72).astype("timedelta64[h]")
+        (tmp_path / "meter.csv").write_text("\n".join(["time,kW", *(f"{s},2.5" for s in stamps)]))
+        arguments = ("--scenario", spring, "--policy", "dp.npz", "--json")
+        return geoheat("backtest", "meter.csv", *arguments, code=code)
+
+    geoheat("solve", "--scenario", spring, "--out", "dp.npz")
+    # Over the last days, the whole solution and the window's own face the same problem.
+    policies = replay("2023-04-27")["policies"]
+    assert policies["dp.npz"]["cost_eur"] == approx(policies["dp"]["cost_eur"], rel=0.01)
+    assert "does not cover" in replay("2023-04-28", code=2)
+
+
 def test_size(geoheat, spring, tmp_path):
     arguments = [
         "size",
@@ -192,7 +206,6 @@ def test_bad_input_gets_one_line(geoheat, arguments, words):
 
 
 def test_json_is_all_that_reaches_stdout(short_file):
-
     command = [
         sys.executable,
         "-m",

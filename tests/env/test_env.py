@@ -182,6 +182,8 @@ def test_the_mask_in_the_observation(library, observation_key, mask_key, dtype):
         )
         assert observation[mask_key].dtype == dtype
         assert np.array_equal(observation[mask_key], info["action_mask"])
+        # TorchRL's vector envs lay the info over the observation.
+        assert info["action_mask"].dtype == (bool if library == "torchrl" else np.int8)
 
 
 def test_rendering(capsys):

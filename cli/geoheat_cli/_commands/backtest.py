@@ -30,18 +30,17 @@ def backtest(
     A policy learns each hour's demand only once that hour is over.
     """
     from geoheat_baselines import evaluate
-    from geoheat_cli._scoring import find_policies
+    from geoheat_cli._scoring import find_for_window
 
-    recording = data.recording()
-    house, notes = _over_recording(load_scenario(scenario), recording)
-    policies = find_policies(policy or ["rule"], house)
+    recording, whole = data.recording(), load_scenario(scenario)
+    house, notes = _over_recording(whole, recording)
+    policies = {name: find_for_window(name, whole, house) for name in policy or ["rule"]}
     replay = Replay(recording.residual_kw, recording.fuel_price_eur_per_unit)
     with progress_bars() as add_bar:
         scores = dict(evaluate(policies, house, 1, replay=replay, progress=add_bar("replaying")))
         bare = house.replace(storage={"enabled": False})
-        scores[NO_STORAGE] = evaluate([], bare, 1, replay=replay, progress=add_bar(NO_STORAGE))[
-            "dp"
-        ]
+        board = evaluate([], bare, 1, replay=replay, progress=add_bar(NO_STORAGE))
+        scores[NO_STORAGE] = board["dp"]
     rows = {name: _figures(score, scores[NO_STORAGE], house) for name, score in scores.items()}
     header = ["policy", "cost, EUR", "saving, EUR", f"fuel, {house.fuel.unit}", "electricity, kWh"]
     keys = ("cost_eur", "saving_eur", "fuel_units", "electricity_kwh", "hours_out_of_limits")

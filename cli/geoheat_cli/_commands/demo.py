@@ -10,7 +10,7 @@ from geoheat_env import load_scenario
 from geoheat_env._errors import require_extra
 
 # Each agent gets a core for two or three minutes.
-_STEPS = {"ppo": 4_000_000, "dqn": 2_000_000}
+_STEPS = {"ppo": 3_000_000, "dqn": 1_500_000}
 
 
 def demo(

@@ -1,0 +1,104 @@
+"""What a release has stored must open in every later one.
+
+The files in fixtures/v1 are never rewritten. A new format version gets a folder beside them.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import geoheat_agents
+from geoheat_baselines import Scoreboard, load_solution
+from geoheat_env import GeoHeatError, TransitionOperator, load_scenario
+
+STORED = Path(__file__).parent / "fixtures/v1"
+EXPECTED = json.loads((STORED / "expected.json").read_text())
+STATES = np.array(EXPECTED["states"])
+READERS = {
+    "solution.npz": load_solution,
+    "agent.npz": geoheat_agents.load,
+    "result.npz": Scoreboard.load,
+}
+
+
+@pytest.fixture
+def copied(geoheat, tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    return tmp_path
+
+
+def test_the_scenario():
+    assert load_scenario(STORED / "scenario.toml").fingerprint == EXPECTED["fingerprint"]
+
+
+@pytest.mark.parametrize("name", ["solution.npz", "solution-dp-paper.npz"])
+def test_the_solutions(name):
+    solution = load_solution(STORED / name, STORED / "scenario.toml")
+    assert solution.values(2, STATES) == approx(EXPECTED[name], rel=1e-4)
+
+
+def test_the_agent():
+    agent = geoheat_agents.load(STORED / "agent.npz", STORED / "scenario.toml")
+    observations = TransitionOperator(agent.scenario).observe(2, STATES)
+    assert agent.preferences(observations) == approx(np.array(EXPECTED["agent.npz"]), abs=1e-5)
+    assert agent.metadata["command"].startswith("geoheat train dqn")
+
+
+def test_the_result():
+    board = Scoreboard.load(STORED / "result.npz")
+    costs = {name: score.costs_eur.tolist() for name, score in board.items()}
+    assert costs == EXPECTED["result.npz"] and board.to_dict()["seed"] == 3
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_an_unfinished_run_resumes(algorithm, geoheat, copied):
+    folder = f"unfinished-{algorithm}"
+    before = geoheat_agents.load(folder).metadata["history"]
+    settings = ("--scenario", "scenario.toml", "--config", "hyperparameters.toml")
+    history = geoheat("train", algorithm, *settings, "--out", folder, "--json")["history"]
+    assert history[:-1] == before and history[-1]["steps"] == 512
+
+
+def test_the_sweep_finds_its_study_done(geoheat, copied):
+    result = geoheat("sweep", "sweep.toml", "--out", "study", "--json")
+    assert (len(result["kept"]), result["ran"]) == (2, [])
+    policies = result["comparisons"][0]["policies"]
+    assert policies.keys() == {"dp", "greedy", "ppo epochs=1"}
+    assert policies["greedy"]["mean_cost_eur"] == approx(np.mean(EXPECTED["result.npz"]["greedy"]))
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_a_file_that_is_cut_short_is_refused_by_name(name, tmp_path):
+    whole = (STORED / name).read_bytes()
+    for length in np.linspace(0, len(whole) - 1, 25, dtype=int):
+        (tmp_path / name).write_bytes(whole[:length])
+        with pytest.raises(GeoHeatError, match=f"{name} is cut short"):
+            READERS[name](tmp_path / name)
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_a_file_from_a_newer_release_is_refused_by_name(name, tmp_path):
+    with np.load(STORED / name) as archive:
+        arrays = dict(archive)
+    header = json.loads(arrays["header"].tobytes()) | {"format_version": 999}
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    np.savez(tmp_path / name, **arrays)
+    with pytest.raises(GeoHeatError, match=f"{name} is .* from a newer geoheat"):
+        READERS[name](tmp_path / name)
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_another_kind_of_file_is_refused_by_name(name):
+    for other in READERS.keys() - {name}:
+        with pytest.raises(GeoHeatError, match=f"{other} is not a geoheat {Path(name).stem} file"):
+            READERS[name](STORED / other)
+
+
+def test_a_pickle_is_never_loaded(tmp_path):
+    np.savez(tmp_path / "agent.npz", header=np.array([{}], object))
+    with pytest.raises(GeoHeatError, match="allow_pickle"):
+        geoheat_agents.load(tmp_path / "agent.npz")
