@@ -30,8 +30,10 @@ def checked_actions(actions: Any) -> np.ndarray:
         given = np.asarray(None)
     bad = actions
     if given.dtype.kind in "iu":
-        if given.size == 0 or (given.min() >= 0 and given.max() < len(Action)):
-            return given.astype(np.int64, copy=False)
+        whole = given.astype(np.int64, copy=False)
+        # Read as unsigned, a negative number is a huge one, so one pass tests both ends.
+        if whole.view(np.uint64).max(initial=0) < len(Action):
+            return whole
         bad = int(given[(given < 0) | (given >= len(Action))].flat[0])
     allowed = ", ".join(f"{action.value} ({action.label})" for action in Action)
     raise GeoHeatError(f"action = {bad!r}: must be one of the integers {allowed}")

@@ -204,41 +204,40 @@ def step_envs(
     applied: np.ndarray,
     infeasible: np.ndarray,
     figures: np.ndarray,
+    report: Any,
     first: int,
     stop: int,
 ) -> None:
-    """Step envs `first` to `stop` in place. One whose episode is over begins the next instead."""
-    last = len(maps) - 1
-    noise = np.zeros((stop - first, NOISES))
-    for env in range(first, stop):
-        generator = generators.getitem_unchecked(env)
+    """Step envs `first` to `stop` in place. One whose episode is over begins the next instead.
+
+    `report` holds the arguments of `report_envs`: a second call would wait for the GIL again.
+    """
+    last, size = len(maps) - 1, len(sized)
+    envs, noise = range(np.uint64(first), np.uint64(stop)), np.empty((len(states), NOISES))
+    for env in envs:
+        generator = generators.getitem_unchecked(np.int64(env))
         if steps[env] == last:
             draw_start(generator, start_law, states[env])
             continue
-        noise[env - first, 0] = generator.standard_normal()
-        noise[env - first, 1] = generator.standard_normal()
-        if random_price:
-            noise[env - first, 2] = generator.standard_normal()
-    following = np.empty((1, len(sized)))
-    for env in range(np.uint64(first), np.uint64(stop)):
+        noise[env, 0] = generator.standard_normal()
+        noise[env, 1] = generator.standard_normal()
+        noise[env, 2] = generator.standard_normal() if random_price else 0.0
+    following = np.empty((1, size))
+    for env in envs:
         if steps[env] == last:
-            steps[env], applied[env], infeasible[env], figures[RUNNING_COST, env] = (
-                0,
-                _WAIT,
-                False,
-                0,
-            )
+            applied[env], infeasible[env], figures[RUNNING_COST, env] = _WAIT, False, 0
+            steps[env] = 0
             continue
         action = APPLIED_ACTION[np.uint64(bits[env]), np.uint64(requested[env])]
         applied[env], infeasible[env] = action, action != requested[env]
-        row = env - np.uint64(first)
-        draws = (noise[row, 0], noise[row, 1], noise[row, 2])
+        draws = (noise[env, 0], noise[env, 1], noise[env, 2])
         figures[RUNNING_COST, env] = _advance_row(
-            len(sized), maps, steps[env], action, states, env, draws, following, 0
+            size, maps, steps[env], action, states, env, draws, following, 0
         )
-        for i in range(len(sized)):
+        for i in range(size):
             states[env, i] = following[0, i]
         steps[env] += 1
+    report_envs(*(*report, first, stop))
 
 
 @kernel()

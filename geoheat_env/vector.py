@@ -61,7 +61,7 @@ class GeoHeatVectorEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
-        self._start_law = start_law(self.scenario)
+        self._start_law, self._random_price = start_law(self.scenario), self.scenario.fuel.is_random
         self._first_steps = np.arange(self.num_envs) * tables.steps // self.num_envs * stagger
         self._mean_residual_kw = tables.inputs[:, Input.MEAN_RESIDUAL_KW].copy()
         self._states = np.zeros((self.num_envs, tables.size))
@@ -193,35 +193,22 @@ class GeoHeatVectorEnv(VectorEnv):
         applied, infeasible = np.empty(count, np.int64), np.zeros(count, bool)
         if requested is None:
             applied[:], figures[kernels.RUNNING_COST] = Action.WAIT, 0.0
-        moving = (self._compiled_generators, self.scenario.fuel.is_random, self._start_law)
-        testing = (tables.mask_matrix, tables.mask_offsets, tables.truncation)
-        pricing = (self._mean_residual_kw, tables.terminal_prices)
-
-        def work(*envs: int) -> None:
-            if requested is not None:
-                kernels.step_envs(
-                    tables.sized,
-                    tables.transition,
-                    *moving,
-                    *now,
-                    requested,
-                    applied,
-                    infeasible,
-                    figures,
-                    *envs,
-                )
-            kernels.report_envs(
-                tables.sized,
-                *tables.observer.layout,
-                *testing,
-                *pricing,
-                *now,
-                observations,
-                masks,
-                figures,
-                *envs,
+        report = (
+            tables.sized,
+            *tables.observer.layout,
+            *(tables.mask_matrix, tables.mask_offsets, tables.truncation),
+            *(self._mean_residual_kw, tables.terminal_prices),
+            *now,
+            *(observations, masks, figures),
+        )
+        if requested is None:
+            work = functools.partial(kernels.report_envs, *report)
+        else:
+            moving = (self._compiled_generators, self._random_price, self._start_law)
+            acting = (requested, applied, infeasible, figures)
+            work = functools.partial(
+                kernels.step_envs, tables.sized, tables.transition, *moving, *now, *acting, report
             )
-
         in_parallel(work, count, _NODES_PER_ENV * count)
         infos = {
             "action_mask": masks,
@@ -233,9 +220,10 @@ class GeoHeatVectorEnv(VectorEnv):
             "storage_c": figures[kernels.STORAGE_C],
             "residual_kw": figures[kernels.RESIDUAL_KW],
         }
-        present = np.ones((len(infos), count), bool)
-        marks = {f"_{key}": present[row] for row, key in enumerate(infos)}
-        return observations, figures[kernels.REWARD], infos | marks
+        present = np.empty((len(infos), count), bool)
+        present.fill(True)
+        infos.update(zip(["_" + key for key in infos], present, strict=True))
+        return observations, figures[kernels.REWARD], infos
 
 
 def make_vector_env(
