@@ -1,62 +1,69 @@
-"""The inner loops of the paper's scheme. Its maths is stated in `_rounding`."""
+"""The inner loops of the paper's scheme. A `law` is a `CellLaw` as a plain tuple."""
 
 import math
 
 import numpy as np
 
-from geoheat_env._compiling import kernel
+from geoheat_env._compiling import inlined, kernel
 from geoheat_env._layout import DEMAND, PRICE, STORAGE, TANK
 from geoheat_env._rules import feasible_bits
 
-# The spline spans this many standard deviations each way, in this many pieces.
-REACH, PIECES = 5.5, 160
 _SPILL, _ACTIONS = 0, 5
+
+Law = tuple[np.ndarray, float, float]
+
+
+@inlined
+def _locate(
+    mean: float, reach: float, pieces_per_cell: float, pieces: int, tanks: int, window: int
+) -> tuple[int, int, np.float32]:
+    """For a tank `mean` in cells: the window's last cell, the piece, and the place within it."""
+    # Further out, the whole window falls into the outermost cell anyway.
+    farthest = min(max(mean - 0.5 + reach, -1.0), float(tanks + window))
+    last = math.ceil(farthest)
+    position = min((farthest - last + 1) * pieces_per_cell, pieces)
+    piece = min(int(position), pieces - 1)
+    return min(max(last, 0), tanks + window - 2), piece, np.float32(position - piece)
+
+
+@inlined
+def _chance(cubics: np.ndarray, lane: int, piece: int, cell: int, t: np.float32) -> np.float32:
+    i, p, k = np.uint64(lane), np.uint64(piece), np.uint64(cell)
+    rest = cubics[i, p, 1, k] + t * (cubics[i, p, 2, k] + t * cubics[i, p, 3, k])
+    return cubics[i, p, 0, k] + t * rest
 
 
 @kernel(fast_math=True)
-def expect(
-    sized: tuple[int, ...],
-    blocks: np.ndarray,
-    chosen: np.ndarray,
-    lanes: np.ndarray,
-    after_c: np.ndarray,
-    deviation: float,
-    tank: np.ndarray,
-    spline: np.ndarray,
-    limits: np.ndarray,
-) -> np.ndarray:
-    """For each n, the mean of `blocks[chosen[n]]`, which is [tank, demand], over the next cell.
-
-    Summed by parts: the hottest reachable cell's value, and a correction for each edge below it.
-    `sized` is any tuple as long as the demand axis, so that loops over that axis unroll.
-    """
-    last, out = len(tank) - 1, np.empty(len(chosen), np.float32)
-    per_k = last / (tank[last] - tank[0])
-    reach = REACH * deviation * per_k
-    pieces_per_cell = PIECES / 2 / reach
-    for n in range(len(chosen)):
-        centre = (after_c[n] - tank[0]) * per_k - 0.5
-        lowest = min(max(math.ceil(centre - reach), 0), last)
-        highest = min(max(math.ceil(centre + reach), 0), last)
-        b, i, total = np.uint64(chosen[n]), np.uint64(lanes[n]), np.float32(0)
-        for j in range(len(sized)):
-            total += limits[i, j] * blocks[b, np.uint64(highest), j]
-        for cell in range(lowest, highest):
-            position = (cell - centre) * pieces_per_cell + PIECES / 2
-            whole = min(int(position), PIECES - 1)
-            piece, t = np.uint64(whole), np.float32(position - whole)
-            k, above = np.uint64(cell), np.uint64(cell + 1)
-            for j in range(len(sized)):
-                cubic = spline[i, piece, 2, j] + t * spline[i, piece, 3, j]
-                below = spline[i, piece, 0, j] + t * (spline[i, piece, 1, j] + t * cubic)
-                total += below * (blocks[b, k, j] - blocks[b, above, j])
-        out[n] = total
+def chances(law: Law, tank: np.ndarray, lanes: np.ndarray, after_c: np.ndarray) -> np.ndarray:
+    """The law of the next cell from each demand node and tank mean: (n, tank * demand)."""
+    cubics, reach, pieces_per_cell = law
+    demands, pieces, _, width = cubics.shape
+    tanks, window = len(tank), width // demands
+    out = np.zeros((len(lanes), tanks * demands), np.float32)
+    for n in range(len(lanes)):
+        mean = (after_c[n] - tank[0]) * ((tanks - 1) / (tank[-1] - tank[0]))
+        last, piece, t = _locate(mean, reach, pieces_per_cell, pieces, tanks, window)
+        for w in range(window):
+            cell = min(max(last + 1 - window + w, 0), tanks - 1)
+            for j in range(demands):
+                chance = _chance(cubics, lanes[n], piece, w * demands + j, t)
+                out[n, cell * demands + j] += max(chance, 0)
     return out
+
+
+@inlined
+def _pad(block: np.ndarray, demands: int, margin: int, padded: np.ndarray) -> None:
+    """Repeat the outermost tank cells, which are unbounded."""
+    cells = len(block)
+    for k in range(cells):
+        padded[np.uint64(margin + k)] = block[k]
+    for k in range(margin):
+        padded[np.uint64(margin - 1 - k)] = padded[np.uint64(margin - 1 - k + demands)]
+        padded[np.uint64(margin + cells + k)] = padded[np.uint64(margin + cells + k - demands)]
 
 
 @kernel(fast_math=True)
 def back_up(
-    sized: tuple[int, ...],
     blocks: np.ndarray,
     shared: np.ndarray,
     shared_rows: np.ndarray,
@@ -67,10 +74,9 @@ def back_up(
     next_nodes: np.ndarray,
     demand: np.ndarray,
     price: np.ndarray,
-    deviation: float,
     tank: np.ndarray,
-    spline: np.ndarray,
-    limits: np.ndarray,
+    calm: Law,
+    noisy: Law,
     out: np.ndarray,
 ) -> None:
     """The least feasible cost to go, as `out[node, price, cell]`.
@@ -85,8 +91,9 @@ def back_up(
     # The grid lies within the truncation's bounds. Every action keeps the same part of the state.
     kept_c = cell_kw * mask_matrix[DEMAND, 1] + cell_c * mask_matrix[TANK, 1]
     base, bits = np.empty(8), np.empty(cells, np.int32)
-    picked, lanes, chosen = np.empty((3, cells), np.int64)
-    after_c = np.empty(cells)
+    tanks, demands = len(tank), len(demand)
+    per_k = (tanks - 1) / (tank[-1] - tank[0])
+    padded = np.empty(cells + 2 * noisy[0].shape[-1], np.float32)
 
     for node in range(len(out)):
         for j in range(8):
@@ -103,31 +110,30 @@ def back_up(
             for i in range(order):
                 tank_base += storage_states[node, i] * step_maps[action, STORAGE + i, TANK]
                 cost_base += storage_states[node, i] * step_maps[action, STORAGE + i, cost]
-            flag, count = np.int32(1 << action), 0
-            if shared_rows[action] < 0:
-                by_demand, by_tank = step_maps[action, DEMAND, TANK], step_maps[action, TANK, TANK]
-                for cell in range(cells):
-                    if bits[cell] & flag:
-                        picked[count], lanes[count] = cell, cell_lanes[cell]
-                        after_c[count] = (
-                            tank_base + by_demand * cell_kw[cell] + by_tank * cell_c[cell]
-                        )
-                        count += 1
+            flag = np.int32(1 << action)
+            by_demand, by_tank = step_maps[action, DEMAND, TANK], step_maps[action, TANK, TANK]
+            cubics, reach, pieces_per_cell = calm if action == _SPILL else noisy
+            _, pieces, _, width = cubics.shape
+            window = width // demands
             for f in range(prices):
                 cost_eur = np.float32(cost_base + price[f] * step_maps[action, PRICE, cost])
                 best = out[node, f]
                 if shared_rows[action] >= 0:
-                    later = shared[shared_rows[action], node, f]
+                    later = shared[shared_rows[action], next_nodes[action, node], f]
                     for cell in range(cells):
                         q = cost_eur + later[cell]
-                        best[cell] = (
-                            q if (bits[cell] & flag != 0) & (q < best[cell]) else best[cell]
-                        )
-                elif count:
-                    chosen[:count] = next_nodes[action, node] * prices + f
-                    spread = 0.0 if action == _SPILL else deviation
-                    later = expect(
-                        sized, blocks, chosen[:count], lanes, after_c, spread, tank, spline, limits
-                    )
-                    for n in range(count):
-                        best[picked[n]] = min(best[picked[n]], cost_eur + later[n])
+                        better = (bits[cell] & flag != 0) & (q < best[cell])
+                        best[cell] = q if better else best[cell]
+                    continue
+                block = blocks[next_nodes[action, node] * prices + f]
+                _pad(block, demands, width - demands, padded)
+                for cell in range(cells):
+                    if not bits[cell] & flag:
+                        continue
+                    after_c = tank_base + by_demand * cell_kw[cell] + by_tank * cell_c[cell]
+                    mean = (after_c - tank[0]) * per_k
+                    last, piece, t = _locate(mean, reach, pieces_per_cell, pieces, tanks, window)
+                    q, first, lane = cost_eur, np.uint64(last * demands), cell_lanes[cell]
+                    for k in range(width):
+                        q += _chance(cubics, lane, piece, k, t) * padded[first + np.uint64(k)]
+                    best[cell] = min(best[cell], q)

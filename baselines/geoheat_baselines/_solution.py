@@ -186,6 +186,7 @@ def make_scheme(scenario: ScenarioLike, method: str, resolution: float) -> Schem
 @functools.cache
 def solver_digest() -> str:
     """Changes with the code that computes a solution."""
-    modules = "grid induction interpolating interpolation_kernels rounding rounding_kernels scheme"
+    modules = "grid induction scheme interpolating interpolation_kernels "
+    modules += "rounding rounding_kernels cell_law"
     files = (Path(__file__).with_name(f"_{name}.py") for name in modules.split())
     return physics_digest() + source_digest(*files)

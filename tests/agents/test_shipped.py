@@ -21,13 +21,13 @@ def test_a_shipped_agent_is_small_and_says_how_it_was_made(name, scenario):
 def test_the_shipped_agents_are_near_the_reference_and_not_past_it(scenario, most_pct):
     board = evaluate({name: load(name, scenario) for name in ("ppo", "dqn")}, scenario, 1500)
     for name in ("ppo", "dqn"):
-        assert 0 < board[name].regret_ci95_pct[1] and board[name].regret_pct < most_pct
+        assert board[name].regret_ci95_pct[1] > 0 and board[name].regret_pct < most_pct
         assert board[name].infeasible_requests == 0
 
 
 def test_a_shipped_agent_refuses_another_problem():
     with pytest.raises(GeoHeatError, match="Train one"):
         load("ppo", {"tank": {"mass_kg": 3000}})
-    with pytest.raises(GeoHeatError, match="made for scenario 'paper' .* does not fit 'market'"):
+    with pytest.raises(GeoHeatError, match=r"made for scenario 'paper' .* does not fit 'market'"):
         load(SHIPPED_DIR / "dqn-paper.npz", "market")
     assert load("ppo", {"start": {"tank_c": 80}}).scenario.name == "paper"

@@ -194,3 +194,21 @@ def test_threads_change_nothing(monkeypatch):
 def test_refusals(arguments, words):
     with pytest.raises(GeoHeatError, match=words):
         solve(**arguments)
+
+
+@pytest.mark.parametrize("volatility", [0.0, 0.5, 400.0])
+def test_the_papers_cell_chances_at_any_noise(volatility):
+    changes = {"demand": {"volatility_kw_per_sqrt_hour": volatility}, "time": {"steps": 1}}
+    solution = solve(changes | {"storage": {"order": 2}}, "dp-paper", resolution=0.5)
+    exported, tank = solution.export(), solution.axes["tank"]
+    means, covariances = solution.operator.law(
+        0, exported.states[exported.state_indices], exported.actions
+    )
+    edges = np.concatenate([[-np.inf], (tank[1:] + tank[:-1]) / 2, [np.inf]])
+    deviations = np.sqrt(covariances[:, 2, 2, None]) + 1e-12
+    chances = exported.transitions.toarray().reshape(len(means), -1, len(tank)).sum(axis=1)
+    expected = np.diff(norm.cdf(edges, means[:, 2, None], deviations))
+    np.testing.assert_allclose(chances, expected, atol=2e-6)
+    paid = exported.cost_eur + exported.transitions @ exported.terminal_cost_eur
+    best = np.minimum.reduceat(paid, np.unique(exported.state_indices, return_index=True)[1])
+    np.testing.assert_allclose(solution.node_values(0), best, rtol=1e-5, atol=2e-3)
