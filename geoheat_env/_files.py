@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import tomllib
 import uuid
 import zipfile
@@ -54,12 +55,19 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     raw = read_bytes(path)
     encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     try:
-        return tomllib.loads(raw.decode(encoding))
+        text = raw.decode(encoding)
+        data = tomllib.loads(text)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise GeoHeatError(f"{path}, line {line}: not UTF-8 text; save it as UTF-8") from None
     except (ValueError, RecursionError) as error:
-        raise GeoHeatError(f"{path} is not valid TOML: {error}") from None
+        # Quoted, the line shows characters that an editor hides.
+        where = re.search(r"at line (\d+)", str(error))
+        quoted = f": {text.split(chr(10))[int(where[1]) - 1][:80]!r}" if where else ""
+        raise GeoHeatError(f"{path} is not valid TOML: {error}{quoted}") from None
+    if not data:
+        raise GeoHeatError(f"{path} is empty: it must set at least one key")
+    return data
 
 
 def check_format(header: object, kind: str, version: int, source: object) -> dict[str, Any]:

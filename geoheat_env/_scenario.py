@@ -126,8 +126,6 @@ def load_scenario(source: ScenarioLike = "paper") -> Scenario:
     if not path.suffix and not path.is_file():
         raise unknown("scenario", str(source), [*ENV_IDS, "a TOML file's path"])
     data = read_toml(path)
-    if not data:
-        raise GeoHeatError(f"{path} is empty: a scenario file sets at least one key")
     try:
         return _from_dict({"name": path.stem[:200], **data})
     except GeoHeatError as error:

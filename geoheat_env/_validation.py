@@ -1,5 +1,6 @@
 """The base of every settings object: immutable, strict about keys, and clear when it refuses."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, get_args
 
@@ -43,7 +44,8 @@ def _explain(model: type[BaseModel], error: ValidationError) -> GeoHeatError:
         return unknown(where, key, owner.model_fields)
     if problem["type"] == "missing":
         return GeoHeatError(f"{path} is missing")
-    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    reason = problem["msg"].removeprefix("Value error, ")
+    reason = re.sub(r"^(Input|String|Tuple|List) should", "must", reason)
     if problem["type"] == "tuple_type":
         reason = "must be a list"
     if problem["type"] == "model_type":

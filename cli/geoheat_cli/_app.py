@@ -1,6 +1,7 @@
 """Assembles the commands, and turns errors and warnings into single lines on stderr."""
 
 import importlib
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -35,6 +36,8 @@ def _build() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line and exit: with 0 on success and 2 on bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack a name's letters.
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: stderr.print(f"warning: {message}")
         try:

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -220,3 +221,10 @@ def test_json_is_all_that_reaches_stdout(short_file):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert json.loads(done.stdout)["policies"]["rule"]["regret_ci95_pct"] is None
     assert "scoring" in done.stderr
+
+
+def test_a_terminal_with_only_ascii_loses_no_result(short, tmp_path):
+    short.replace(name="Häusle").save(tmp_path / "s.toml")
+    command = [sys.executable, "-m", "geoheat_cli", "solve", "--scenario", tmp_path / "s.toml"]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert rb"H\xe4usle" in printed and b"predicted cost" in printed

@@ -103,6 +103,7 @@ def test_files_as_windows_saves_them(encoding, tmp_path):
     [
         (b"", "is empty"),
         (b"[tank", "not valid TOML"),
+        ("\nname =\u00a0'a'".encode(), r"line 2.*name =\\xa0"),
         (b"\n# Gr\xf6\xdfe", "line 2: not UTF-8"),
         (b"[tank]\nx=1", "unknown key"),
     ],

@@ -1,6 +1,7 @@
 """The figures of the paper's section 8, for any scenario."""
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -15,18 +16,8 @@ from geoheat_env._drawing import action_legend, draw_field
 
 _PLANE = {"xlabel": "residual demand, kW", "ylabel": "tank, °C"}
 _FIELD_STEPS = 200
-_SETS = [
-    "#8dd3c7",
-    "#ffffb3",
-    "#bebada",
-    "#fb8072",
-    "#80b1d3",
-    "#fdb462",
-    "#b3de69",
-    "#fccde5",
-    "#d9d9d9",
-    "#bc80bd",
-]
+# Enough distinct colours for every set of actions that can be feasible.
+_SET_COLOURS = np.vstack([colormaps["Set3"](range(12)), colormaps["Dark2"](range(8))])
 
 
 def storage_levels(scenario: Scenario) -> dict[str, float]:
@@ -80,7 +71,7 @@ def feasible_regions(scenario: Scenario) -> Figure:
     planes = [state_plane(scenario, 0, level_c) for level_c in levels.values()]
     masks = np.array([operator.mask(0, states) for *_, states in planes])
     sets, numbers = np.unique(masks.reshape(-1, len(Action)), axis=0, return_inverse=True)
-    colours = ListedColormap((_SETS * 2)[: len(sets)])
+    colours = ListedColormap(_SET_COLOURS[: len(sets)])
     figure = new_figure(10.5, 4.3)
     panels = figure.subplots(1, len(levels), sharey=True)
     for axes, name, plane, image in zip(

@@ -1,0 +1,88 @@
+"""Runs each page's snippets, in order, in an empty folder.
+
+A `toml` block is written to the file that its first line names. `text` blocks are not code.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+from geoheat_cli._app import _build
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Appended to commands that take minutes at their defaults.
+SMALLER = {
+    "demo": "--scenario small.toml --steps 2000 --episodes 20",
+    "train": "--steps 2000 --set validation_episodes=20",
+    "converge": "--days 0.25 --episodes 50 --resolution 0.5 --order 4",
+    "size": "--tank-l 2000 --storage-m3 0 --episodes 2 --resolution 0.2",
+}
+
+
+def run_line(line, geoheat):
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "geoheat":
+        geoheat(*arguments, *SMALLER.get(arguments[0], "").split())
+    elif program == "make":  # Running it would start these tests again.
+        subprocess.run(["make", "--dry-run", "-C", ROOT, *arguments], check=True)
+    elif program == "pip":  # scripts/check_install.py does the install.
+        project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+        extras = re.findall(r"\w+", arguments[-1])
+        assert set(extras) <= project["optional-dependencies"].keys()
+    else:
+        subprocess.run(["bash", "-ec", line], check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_snippets_run(page, geoheat, short, tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
+    short.save("small.toml")
+    names = {"__name__": "snippet"}
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.S | re.M):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "toml":
+            Path(code.splitlines()[0].removeprefix("# ")).write_text(code)
+        elif language == "bash":
+            for line in code.replace("\\\n", " ").splitlines():
+                run_line(line, geoheat)
+        else:
+            assert language == "text"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_what_the_prose_names_exists(page):
+    text = page.read_text()
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    for path in re.findall(r"\b(?:benchmarks|examples|scripts|tests)/[\w/.-]*\w", text):
+        assert (ROOT / path).exists(), path
+    commands = typer.main.get_command(_build()).commands
+    for name, rest in re.findall(r"(?:`|^)geoheat (\w+)([^`\n]*)", text, re.M):
+        known = {flag for each in commands[name].params for flag in each.opts} | {"--help"}
+        assert set(re.findall(r"--[\w-]+", rest)) <= known, rest
+
+
+@pytest.mark.parametrize(
+    ("example", "library"),
+    [
+        ("sb3_ppo", "sb3_contrib"),
+        ("single_file", "torch"),
+        ("rl_zoo", "rl_zoo3"),
+        ("tianshou_dqn", "tianshou"),
+        ("torchrl_ppo", "torchrl"),
+    ],
+)
+def test_an_example_trains_and_is_scored(example, library, tmp_path):
+    pytest.importorskip(library, reason=f"{library} is not among the dev dependencies")
+    command = [sys.executable, ROOT / f"examples/{example}.py", "10000"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    reference, learner = (float(x) for x in re.findall(r"([\d.]+) EUR", printed))
+    assert 180 < reference < learner
