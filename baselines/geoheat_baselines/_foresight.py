@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoheat_baselines._grid import Grid, reference_grid
+from geoheat_baselines._grid import Grid
+from geoheat_baselines._grid_design import reference_grid
 from geoheat_baselines._induction import StepTables
 from geoheat_baselines._interpolating import LaneScheme
 from geoheat_baselines._paths import Paths

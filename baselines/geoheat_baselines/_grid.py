@@ -1,26 +1,11 @@
-"""Grids, derived from the scenario."""
+"""The nodes on which a problem is solved."""
 
 import math
-import numbers
 from dataclasses import dataclass
 
 import numpy as np
 
-from geoheat_baselines._paths import Stream, generator
-from geoheat_env import Action, GeoHeatError, Scenario
-from geoheat_env._layout import DEMAND, NOISES, PRICE, STORAGE, TANK
-from geoheat_env._rules import APPLIED_ACTION
-from geoheat_env._start import BOUND_IN_DEVIATIONS, start_law, stationary_deviations
-from geoheat_env._tables import Tables, tables_for
-
-# Intervals on each axis at resolution 1. Modes past the listed ones get one interval. Cost is most
-# sensitive to the mean storage temperature, which moves in small steps that interpolation blurs.
-_DEMAND_INTERVALS, _PRICE_INTERVALS, _TANK_INTERVALS, _STORAGE_INTERVALS = 10, 4, 47, 20
-_MODE_INTERVALS = {2: (8,), 3: (4, 2), 4: (4, 2, 2)}  # By reduced order.
-_DEMAND_DEVIATIONS, _PRICE_DEVIATIONS = 3.75, 3.2
-_EXPLORERS, _EXPLORED_STEPS = 1024, 96
-_RARE = 0.0005
-_BANDS, _LEAST_REACH = 10, 0.1
+from geoheat_env._layout import STORAGE
 
 
 @dataclass(frozen=True)
@@ -90,128 +75,3 @@ class Grid:
         slack = np.where(highest > lowest, 0.02 * (highest - lowest), np.inf)
         positions = self.positions(states)
         return (positions < lowest - slack) | (positions > highest + slack)
-
-
-def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
-    """The grid of `dp`. Doubling `resolution` halves every step."""
-    check_resolution(resolution)
-    tables, box, tank = tables_for(scenario), scenario.storage, scenario.tank
-    visited = _explore(tables)
-    rotation, _ = _principal_axes(visited)
-    demand_kw, price = stationary_deviations(scenario)
-    start = np.abs(start_law(scenario)[:, 0])
-
-    def axis(lowest: float, highest: float, intervals: int) -> np.ndarray:
-        return _axis(lowest, highest, intervals * resolution)
-
-    demand_reach = max(_DEMAND_DEVIATIONS * demand_kw, start[DEMAND])
-    price_reach = max(_PRICE_DEVIATIONS * price, start[PRICE])
-    # The noise takes the tank past its limits, and the value there decides what is risked.
-    noise_k = np.linalg.norm(tables.transition[:, Action.WAIT, -NOISES:, TANK], axis=1).max()
-    past_k = max(4 * noise_k, 0.02 * (tank.max_c - tank.min_c))
-    coldest_c, hottest_c = np.quantile(visited[:, TANK], [_RARE, 1 - _RARE])
-    tank_axis = axis(
-        min(tank.min_c - past_k, coldest_c), max(tank.max_c + past_k, hottest_c), _TANK_INTERVALS
-    )
-    if box.enabled:
-        ground = box.ground_c
-        lowest_c = min(box.min_c, ground.mean - ground.swing)
-        highest_c = max(box.max_c, ground.mean + ground.swing)
-        counts = [*_MODE_INTERVALS.get(box.order, _MODE_INTERVALS[4]), *[1] * box.order]
-        modes = [axis(-1, 1, count) for count in counts[: box.order - 1]]
-        storage = (axis(lowest_c, highest_c, _STORAGE_INTERVALS), *modes)
-    else:
-        storage = (np.array([box.min_c]), *[np.zeros(1)] * (box.order - 1))
-    return Grid(
-        axis(-demand_reach, demand_reach, _DEMAND_INTERVALS),
-        axis(-price_reach, price_reach, _PRICE_INTERVALS),
-        tank_axis,
-        storage,
-        rotation,
-        _reach(visited[:, STORAGE:] @ rotation, storage),
-    )
-
-
-def paper_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
-    """The grid of the paper's section 8: 9 x 12 x 9 x 5 x 5 x 5 nodes, within the limits."""
-    check_resolution(resolution)
-    rotation, mode_spans = _principal_axes(_explore(tables_for(scenario)))
-    demand_kw, price = BOUND_IN_DEVIATIONS * np.array(stationary_deviations(scenario))
-    tank, box = scenario.tank, scenario.storage
-    means = _axis(box.min_c, box.max_c, 8 * resolution)
-    modes = (_axis(lowest, highest, 4 * resolution) for lowest, highest in mode_spans)
-    return Grid(
-        _axis(-demand_kw, demand_kw, 8 * resolution),
-        _axis(-price, price, 4 * resolution),
-        _axis(tank.min_c, tank.max_c, 11 * resolution),
-        (means, *modes),
-        rotation,
-        np.ones((box.order, 2, len(means))),
-    )
-
-
-def check_resolution(resolution: float) -> None:
-    number = isinstance(resolution, numbers.Real) and not isinstance(resolution, bool)
-    if not number or not 0 < resolution <= 1e4:
-        raise GeoHeatError(f"resolution = {resolution!r}: must be above 0 and at most 10000")
-
-
-def _axis(lowest: float, highest: float, intervals: float) -> np.ndarray:
-    if highest - lowest < 1e-9:
-        return np.array([lowest + 0.0])
-    return np.linspace(lowest, highest, max(1, round(intervals)) + 1)
-
-
-def _explore(tables: Tables) -> np.ndarray:
-    """States that feasible play reaches, from all over the limits and the horizon. Each explorer
-    has its own taste in actions, so that long runs of one action occur too."""
-    rng, scenario = generator(0, Stream.GRID), tables.scenario
-    length = min(tables.steps, _EXPLORED_STEPS)
-    first_steps = rng.integers(tables.steps - length + 1, size=_EXPLORERS)
-    states = np.zeros((_EXPLORERS, tables.size))
-    states[:, :TANK] = stationary_deviations(scenario) * rng.standard_normal((_EXPLORERS, 2))
-    for row, part in ((TANK, scenario.tank), (STORAGE, scenario.storage)):
-        states[:, row] = rng.uniform(part.min_c, part.max_c, _EXPLORERS)
-    tastes = rng.dirichlet([0.5, 2.0, 0.5, 0.5], _EXPLORERS).cumsum(axis=1)
-    visited = [states]
-    for offset in range(length):
-        steps = first_steps + offset
-        wishes = Action.STORE + (rng.random((_EXPLORERS, 1)) > tastes[:, :-1]).sum(axis=1)
-        actions = APPLIED_ACTION[tables.mask_bits(steps, states), wishes]
-        states, _ = tables.advance(
-            steps, states, actions, rng.standard_normal((_EXPLORERS, NOISES))
-        )
-        visited.append(states)
-    return np.concatenate(visited)
-
-
-def _principal_axes(visited: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rotation onto the modes' principal axes, and the span of each."""
-    modes = visited[:, STORAGE + 1 :]
-    rotation = np.eye(1 + modes.shape[1])
-    if modes.size:
-        axes = np.linalg.eigh(modes.T @ modes)[1][:, ::-1]
-        rotation[1:, 1:] = axes * np.where(((modes @ axes) ** 3).sum(axis=0) < 0, -1, 1)
-    return rotation, np.quantile(modes @ rotation[1:, 1:], [_RARE, 1 - _RARE], axis=0).T
-
-
-def _reach(visited: np.ndarray, axes: tuple[np.ndarray, ...]) -> np.ndarray:
-    """How far the visited modes go, at each node of the mean temperature.
-
-    A plain box would have corners that no storage reaches, such as a full one with fluid hotter
-    than its inlet. The heat pump earns money there, and interpolation would spread that gain.
-    """
-    reach = np.ones((len(axes), 2, len(axes[0])))
-    order = np.argsort(visited[:, 0], kind="stable")
-    edges = np.linspace(axes[0][0], axes[0][-1], _BANDS + 1)[1:-1]
-    bands = np.split(visited[order], np.searchsorted(visited[order, 0], edges))
-    bands = [band for band in bands if len(band)]
-    centres_c = [band[:, 0].mean() for band in bands]
-    for axis in range(1, len(axes)):
-        spans = np.array([np.quantile(band[:, axis], [_RARE, 1 - _RARE]) for band in bands])
-        sides = spans.T * [[-1], [1]]
-        if len(axes[axis]) % 2 == 0:  # The two sides can differ only where zero is a node.
-            sides[:] = sides.max(axis=0)
-        sides = np.maximum(sides, _LEAST_REACH * sides.max() + 1e-9)
-        reach[axis] = [np.interp(axes[0], centres_c, side) for side in sides]
-    return reach

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from geoheat_baselines._export import DiscreteStep, export_step
-from geoheat_baselines._grid import Grid, paper_grid, reference_grid
+from geoheat_baselines._grid import Grid
+from geoheat_baselines._grid_design import paper_grid, reference_grid
 from geoheat_baselines._induction import StepTables, check_fits_in_memory
 from geoheat_baselines._interpolating import InterpolatingScheme
 from geoheat_baselines._policy import Policy, cheapest_feasible
@@ -186,7 +187,7 @@ def make_scheme(scenario: ScenarioLike, method: str, resolution: float) -> Schem
 @functools.cache
 def solver_digest() -> str:
     """Changes with the code that computes a solution."""
-    modules = "grid induction scheme interpolating interpolation_kernels "
+    modules = "grid grid_design induction scheme interpolating interpolation_kernels "
     modules += "rounding rounding_kernels cell_law"
     files = (Path(__file__).with_name(f"_{name}.py") for name in modules.split())
     return physics_digest() + source_digest(*files)

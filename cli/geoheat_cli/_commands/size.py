@@ -49,7 +49,7 @@ def size(
 ) -> None:
     """Yearly cost under dp for each storage and tank size, and the saving over no storage."""
     from geoheat_baselines import Scoreboard
-    from geoheat_baselines._grid import check_resolution
+    from geoheat_baselines._grid_design import check_resolution
     from geoheat_cli._plots.canvas import save_png
     from geoheat_cli._plots.studies import sizes
     from geoheat_cli._report.tables import Table
