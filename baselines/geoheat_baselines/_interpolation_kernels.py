@@ -9,7 +9,7 @@ from geoheat_env._compiling import inlined, kernel
 from geoheat_env._layout import DEMAND, PRICE, STORAGE, TANK
 from geoheat_env._rules import feasible_bits
 
-_SPILL, _WAIT, _FUEL, _ACTIONS = 0, 2, 4, 5
+_SPILL, _STORE, _WAIT, _HEAT_PUMP, _FUEL, _ACTIONS = range(6)
 
 
 @inlined
@@ -82,6 +82,7 @@ def _corners(
     step_map: np.ndarray,
     rotation: np.ndarray,
     axes: np.ndarray,
+    moved: np.ndarray,
     nodes: np.ndarray,
     weights: np.ndarray,
 ) -> int:
@@ -92,13 +93,15 @@ def _corners(
     order, count, means = len(storage), 1, int(axes[0, 2])
     colder, warmer, warmth = 0, 0, 0.0
     nodes[0], weights[0] = 0, 1.0
+    for j in range(order):
+        total = step_map[STORAGE + order, STORAGE + j]
+        for i in range(order):
+            total += storage[i] * step_map[STORAGE + i, STORAGE + j]
+        moved[j] = total
     for axis in range(order):
         position = 0.0
         for j in range(order):
-            moved = step_map[STORAGE + order, STORAGE + j]
-            for i in range(order):
-                moved += storage[i] * step_map[STORAGE + i, STORAGE + j]
-            position += moved * rotation[j, axis]
+            position += moved[j] * rotation[j, axis]
         length, side = int(axes[axis, 2]), 3 + means * (position > 0)
         reach = axes[axis, side + colder]
         position /= reach + warmth * (axes[axis, side + warmer] - reach)
@@ -176,7 +179,7 @@ def back_up(
     nodes, weights = np.empty(2**order, np.int64), np.empty(2**order, np.float32)
     bits, base, test = np.empty(tanks, np.int32), np.empty(8), np.empty(8)
     tank_base, cost_base = np.empty(_ACTIONS), np.empty(_ACTIONS)
-    slope = mask_matrix[TANK]
+    slope, moved = mask_matrix[TANK], np.empty(order)
 
     for node in range(first, stop):
         storage = storage_states[node]
@@ -185,7 +188,7 @@ def back_up(
             tank_base[action] = step_map[one, TANK] + _storage_part(storage, step_map, TANK)
             cost_base[action] = step_map[one, cost] + _storage_part(storage, step_map, cost)
             if _SPILL < action < _FUEL:  # Spilling and fuel leave the storage as waiting does.
-                count = _corners(storage, step_map, rotation, axes, nodes, weights)
+                count = _corners(storage, step_map, rotation, axes, moved, nodes, weights)
                 _blend(flat, nodes, weights, count, blended[action, :-1])
         for j in range(8):
             base[j] = mask_offsets[j] + _storage_part(storage, mask_matrix, j)
@@ -256,22 +259,29 @@ def look_ahead(
     """
     _, prices, lanes, width = expected.shape
     nodes, weights = np.empty(2 ** len(axes), np.int64), np.empty(2 ** len(axes))
+    flat, block = expected.reshape(-1), prices * lanes * width
+    moved, count = np.empty(len(axes)), 0
     for state in range(first, stop):
-        price, lane = int(positions[state, 0]), int(positions[state, 1])
+        storage, price, lane = (
+            storage_states[state],
+            int(positions[state, 0]),
+            int(positions[state, 1]),
+        )
         price_share, lane_share = positions[state, 0] - price, positions[state, 1] - lane
-        for action in range(_ACTIONS):
-            count = _corners(
-                storage_states[state], step_maps[action], rotation, axes, nodes, weights
-            )
+        for action in (_STORE, _HEAT_PUMP, _WAIT, _SPILL, _FUEL):
+            if _SPILL < action < _FUEL:  # The last two leave the storage as waiting does.
+                count = _corners(storage, step_maps[action], rotation, axes, moved, nodes, weights)
             below = int(positions[state, 2 + action])
             share, above = positions[state, 2 + action] - below, min(below + 1, width - 1)
             total = 0.0
             for f in range(price, min(price + 2, prices)):
                 for i in range(lane, min(lane + 2, lanes)):
+                    left, right = 0.0, 0.0
+                    for corner in range(count):
+                        row = nodes[corner] * block + (f * lanes + i) * width
+                        left += weights[corner] * flat[np.uint64(row + below)]
+                        right += weights[corner] * flat[np.uint64(row + above)]
                     weight = price_share if f > price else 1 - price_share
                     weight *= lane_share if i > lane else 1 - lane_share
-                    for corner in range(count):
-                        left = expected[nodes[corner], f, i, below]
-                        right = expected[nodes[corner], f, i, above]
-                        total += weight * weights[corner] * (left + share * (right - left))
+                    total += weight * (left + share * (right - left))
             out[state, action] += total
