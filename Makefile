@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint wheel-check benchmarks
 
 demo: .venv/agents.installed
 	$(BIN)/geoheat demo
 
-test: lint
+# The install and the wheel's check use one core each, so they run side by side.
+test:
+	$(MAKE) --jobs 2 lint wheel-check
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
-	$(BIN)/python scripts/check_install.py
+
+wheel-check:
+	$(PYTHON) scripts/check_install.py
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

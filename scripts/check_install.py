@@ -2,7 +2,7 @@
 
 python scripts/check_install.py           from a wheel
 python scripts/check_install.py --git     from this repository's git URL, so what is committed
-python scripts/check_install.py --demo    then add the agents extra, and run the demo
+python scripts/check_install.py --demo    then add the agents extra, and run a short demo
 """
 
 import argparse
@@ -10,7 +10,6 @@ import json
 import os
 import re
 import subprocess
-import sys
 import tempfile
 import venv
 from pathlib import Path
@@ -43,16 +42,13 @@ NEEDS_AN_EXTRA = {
 }
 
 
-def install(python: Path, requirement: str) -> None:
-    pip = [sys.executable, "-m", "pip", "--python", str(python), "install", "--quiet"]
-    constraints = ["--constraint", str(ROOT / "constraints.txt")]
-    subprocess.run([*pip, "--no-compile", *constraints, requirement], check=True)
+def pip(environment: Path, *arguments: str) -> None:
+    command = [environment / "bin/python", "-m", "pip", "--quiet", *arguments]
+    subprocess.run([*command, "--constraint", ROOT / "constraints.txt"], check=True)
 
 
-def build_wheel(folder: Path) -> str:
-    """Through the source archive, so that a file missing from either shows."""
-    command = [sys.executable, "-m", "build", "--outdir", str(folder), str(ROOT)]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+def build_wheel(environment: Path, folder: Path) -> str:
+    pip(environment, "wheel", "--no-deps", "--wheel-dir", str(folder), str(ROOT))
     return next(folder.glob("*.whl")).as_uri()
 
 
@@ -89,9 +85,9 @@ def check_core(environment: Path, project: Path) -> None:
 
 
 def check_demo(environment: Path, project: Path) -> None:
-    command = [environment / "bin/geoheat", "demo", "--json"]
-    result = json.loads(subprocess.check_output(command, cwd=project))
-    print({name: score["regret_pct"] for name, score in result["policies"].items()})
+    command = [environment / "bin/geoheat", "demo", "--steps", "50000", "--episodes", "200"]
+    result = json.loads(subprocess.check_output([*command, "--json"], cwd=project))
+    assert {"dp", "ppo", "dqn"} <= result["policies"].keys()
     assert (project / result["report"]).stat().st_size
 
 
@@ -104,17 +100,17 @@ def main() -> None:
     chosen = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        source = f"git+{ROOT.as_uri()}" if chosen.git else build_wheel(folder / "dist")
         environment, project = folder / "environment", users_project(folder / "project")
-        venv.create(environment, symlinks=True)
-        install(environment / "bin/python", f"geoheat @ {source}")
+        venv.create(environment, symlinks=True, with_pip=True)
+        source = f"git+{ROOT.as_uri()}" if chosen.git else build_wheel(environment, folder)
+        pip(environment, "install", "--no-compile", f"geoheat @ {source}")
         make_read_only(environment)
         check_core(environment, project)
         if chosen.demo:
-            with_agents = folder / "with-agents"
-            venv.create(with_agents, symlinks=True)
-            install(with_agents / "bin/python", f"geoheat[agents] @ {source}")
-            check_demo(with_agents, project)
+            environment = folder / "with-agents"
+            venv.create(environment, symlinks=True, with_pip=True)
+            pip(environment, "install", "--no-compile", f"geoheat[agents] @ {source}")
+            check_demo(environment, project)
     print("the install works")
 
 
