@@ -75,6 +75,8 @@ def learning_curves(contenders: Sequence[Contender], rule_regret_pct: float | No
     if rule_regret_pct is not None:
         axes.axhline(rule_regret_pct, color="grey", linestyle="--", label="rule")
     axes.set_yscale("symlog", linthresh=1)
+    # The automatic margin would spend half of this axis on regrets below zero.
+    axes.set_ylim(bottom=axes.dataLim.ymin - 0.1)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="million env steps", ylabel="validation regret, %")
     axes.grid(alpha=0.3)

@@ -92,18 +92,15 @@ def summaries(comparison: Comparison) -> dict[str, Summary]:
 
 
 def scoreboard(comparison: Comparison, ranked: dict[str, Summary]) -> Table:
-    header = ["policy", "seeds", "cost, EUR", "regret, %", "IQM regret, %", "worst 5%, EUR"]
+    # Regret comes first, as a phone shows only three columns at once.
+    header = ["policy", "regret, %", "cost, EUR", "IQM regret, %", "worst 5%, EUR", "P(beats dp)"]
     rows: list[list[Cell]] = []
     for label, summary in ranked.items():
         infeasible = sum(score.infeasible_requests for score in comparison.contenders[label].scores)
-        figures = (
-            summary.mean_cost_eur,
-            summary.regret_pct,
-            summary.iqm_regret_pct,
-            summary.worst_5pct_cost_eur,
-        )
-        rows.append([label, summary.seeds, *figures, summary.beats_reference, infeasible])
-    return Table("scoreboard", [*header, "P(beats dp)", "infeasible requests"], rows)
+        means = (summary.regret_pct, summary.mean_cost_eur)
+        others = (summary.iqm_regret_pct, summary.worst_5pct_cost_eur, summary.beats_reference)
+        rows.append([label, *means, *others, summary.seeds, infeasible])
+    return Table("scoreboard", [*header, "seeds", "infeasible requests"], rows)
 
 
 def behaviour(comparison: Comparison, ranked: dict[str, Summary]) -> Table:

@@ -10,8 +10,8 @@ from geoheat_cli._console import table
 from geoheat_cli._report.page import Section
 from geoheat_cli._study import read_comparisons
 
-# Policy, seeds, cost, regret and infeasible requests fit a terminal; the page has the rest.
-_TERMINAL_COLUMNS = (0, 1, 2, 3, -1)
+# Policy, regret, cost, seeds and infeasible requests fit a terminal; the page has the rest.
+_TERMINAL_COLUMNS = (0, 1, 2, -2, -1)
 
 
 def read_sections(paths: Sequence[Path]) -> list[Section]:
