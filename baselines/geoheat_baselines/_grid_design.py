@@ -17,7 +17,8 @@ from geoheat_env._tables import Tables, tables_for
 _DEMAND_INTERVALS, _PRICE_INTERVALS, _TANK_INTERVALS, _STORAGE_INTERVALS = 10, 4, 47, 20
 _MODE_INTERVALS = {2: (8,), 3: (4, 2), 4: (4, 2, 2)}  # By reduced order.
 _DEMAND_DEVIATIONS, _PRICE_DEVIATIONS = 3.75, 3.2
-_EXPLORERS, _EXPLORED_STEPS = 1024, 96
+# Weeks of drawing heat make the soil more uneven than days do, so long horizons get long walks.
+_MOST_EXPLORERS, _LONGEST_WALK, _MOST_VISITS = 1024, 1000, 256_000
 _RARE = 0.0005
 _BANDS, _LEAST_REACH = 10, 0.1
 
@@ -96,21 +97,20 @@ def _explore(tables: Tables) -> np.ndarray:
     """States that feasible play reaches, from all over the limits and the horizon. Each explorer
     has its own taste in actions, so that long runs of one action occur too."""
     rng, scenario = generator(0, Stream.GRID), tables.scenario
-    length = min(tables.steps, _EXPLORED_STEPS)
-    first_steps = rng.integers(tables.steps - length + 1, size=_EXPLORERS)
-    states = np.zeros((_EXPLORERS, tables.size))
-    states[:, :TANK] = stationary_deviations(scenario) * rng.standard_normal((_EXPLORERS, 2))
+    length = min(tables.steps, _LONGEST_WALK)
+    explorers = min(_MOST_EXPLORERS, _MOST_VISITS // length)
+    first_steps = rng.integers(tables.steps - length + 1, size=explorers)
+    states = np.zeros((explorers, tables.size))
+    states[:, :TANK] = stationary_deviations(scenario) * rng.standard_normal((explorers, 2))
     for row, part in ((TANK, scenario.tank), (STORAGE, scenario.storage)):
-        states[:, row] = rng.uniform(part.min_c, part.max_c, _EXPLORERS)
-    tastes = rng.dirichlet([0.5, 2.0, 0.5, 0.5], _EXPLORERS).cumsum(axis=1)
+        states[:, row] = rng.uniform(part.min_c, part.max_c, explorers)
+    tastes = rng.dirichlet([0.5, 2.0, 0.5, 0.5], explorers).cumsum(axis=1)
     visited = [states]
     for offset in range(length):
         steps = first_steps + offset
-        wishes = Action.STORE + (rng.random((_EXPLORERS, 1)) > tastes[:, :-1]).sum(axis=1)
+        wishes = Action.STORE + (rng.random((explorers, 1)) > tastes[:, :-1]).sum(axis=1)
         actions = APPLIED_ACTION[tables.mask_bits(steps, states), wishes]
-        states, _ = tables.advance(
-            steps, states, actions, rng.standard_normal((_EXPLORERS, NOISES))
-        )
+        states, _ = tables.advance(steps, states, actions, rng.standard_normal((explorers, NOISES)))
         visited.append(states)
     return np.concatenate(visited)
 

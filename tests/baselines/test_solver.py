@@ -7,7 +7,8 @@ from quantecon.markov import DiscreteDP, backward_induction
 from scipy.stats import multivariate_normal, norm
 
 from geoheat_baselines import _induction, evaluate, solve
-from geoheat_env import Action, GeoHeatError, TransitionOperator, load_scenario
+from geoheat_baselines._grid_design import reference_grid
+from geoheat_env import Action, GeoHeatEnv, GeoHeatError, TransitionOperator, load_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore:infinite horizon solution methods")
 RESOLUTIONS = {"dp": 0.3, "dp-paper": 0.5}
@@ -212,3 +213,11 @@ def test_the_papers_cell_chances_at_any_noise(volatility):
     paid = exported.cost_eur + exported.transitions @ exported.terminal_cost_eur
     best = np.minimum.reduceat(paid, np.unique(exported.state_indices, return_index=True)[1])
     np.testing.assert_allclose(solution.node_values(0), best, rtol=1e-5, atol=2e-3)
+
+
+def test_the_grid_covers_a_storage_that_is_drained_for_months():
+    env = GeoHeatEnv(load_scenario("house").replace(demand={"residual_kw": 3}))
+    env.reset(seed=0)
+    seen = [env.step(Action.HEAT_PUMP)[0] for _ in range(env.scenario.time.steps)]
+    _, states = TransitionOperator(env.scenario).decode(np.array(seen))
+    assert reference_grid(env.scenario).outside(states).mean(axis=0).max() < 0.03
