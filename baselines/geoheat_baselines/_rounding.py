@@ -64,7 +64,7 @@ class RoundingScheme(Scheme):
         tables, grid = self.tables, self.grid
         nodes, prices, demands, tanks = grid.shape
         values = np.empty((nodes, prices, demands * tanks), np.float32)
-        plan, laws = self._plan(step), self._cell_laws(step)
+        plan, (calm, noisy) = self._plan(step), self._cell_laws(step)
 
         def work(first: int, stop: int) -> None:
             following = plan.following[:, first:stop].copy()
@@ -85,7 +85,8 @@ class RoundingScheme(Scheme):
                 grid.demand,
                 grid.price,
                 grid.tank,
-                *map(tuple, laws),
+                calm,
+                noisy,
                 values[first:stop],
             )
 
@@ -120,7 +121,7 @@ class RoundingScheme(Scheme):
     ) -> np.ndarray:
         """From demand nodes `lanes` and tank means `after_c`: (len(lanes), next tank * demand)."""
         law = self._cell_laws(step)[int(action != Action.SPILL)]
-        return kernels.chances(tuple(law), self.grid.tank, lanes.copy(), after_c.copy())
+        return kernels.chances(law, self.grid.tank, lanes.copy(), after_c.copy())
 
     def q_values(self, step: int, table: np.ndarray, states: np.ndarray) -> np.ndarray:
         """The nearest node's values and mask: a policy table, as in the paper."""

@@ -1,16 +1,15 @@
-"""The inner loops of the paper's scheme. A `law` is a `CellLaw` as a plain tuple."""
+"""The inner loops of the paper's scheme. Its maths is stated in `_cell_law`."""
 
 import math
 
 import numpy as np
 
+from geoheat_baselines._cell_law import CellLaw
 from geoheat_env._compiling import inlined, kernel
 from geoheat_env._layout import DEMAND, PRICE, STORAGE, TANK
 from geoheat_env._rules import feasible_bits
 
 _SPILL, _ACTIONS = 0, 5
-
-Law = tuple[np.ndarray, float, float]
 
 
 @inlined
@@ -34,7 +33,7 @@ def _chance(cubics: np.ndarray, lane: int, piece: int, cell: int, t: np.float32)
 
 
 @kernel(fast_math=True)
-def chances(law: Law, tank: np.ndarray, lanes: np.ndarray, after_c: np.ndarray) -> np.ndarray:
+def chances(law: CellLaw, tank: np.ndarray, lanes: np.ndarray, after_c: np.ndarray) -> np.ndarray:
     """The law of the next cell from each demand node and tank mean: (n, tank * demand)."""
     cubics, reach, pieces_per_cell = law
     demands, pieces, _, width = cubics.shape
@@ -75,8 +74,8 @@ def back_up(
     demand: np.ndarray,
     price: np.ndarray,
     tank: np.ndarray,
-    calm: Law,
-    noisy: Law,
+    calm: CellLaw,
+    noisy: CellLaw,
     out: np.ndarray,
 ) -> None:
     """The least feasible cost to go, as `out[node, price, cell]`.
@@ -93,7 +92,7 @@ def back_up(
     base, bits = np.empty(8), np.empty(cells, np.int32)
     tanks, demands = len(tank), len(demand)
     per_k = (tanks - 1) / (tank[-1] - tank[0])
-    padded = np.empty(cells + 2 * noisy[0].shape[-1], np.float32)
+    padded = np.empty(cells + 2 * noisy.cubics.shape[-1], np.float32)
 
     for node in range(len(out)):
         for j in range(8):
