@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Compiling all modules ahead would double the install, so each is compiled and kept on first use.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint wheel-check benchmarks
 
@@ -25,7 +27,6 @@ benchmarks: .venv/dev.installed
 	$(BIN)/python benchmarks/solver_speed.py
 	$(BIN)/python benchmarks/meter_scaling.py
 
-# Compiling all of torch's modules ahead would double the time of the install.
 .venv/%.installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[$*]"
