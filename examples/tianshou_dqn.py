@@ -18,7 +18,7 @@ from geoheat_env.wrappers import MaskInObservation
 torch.set_num_threads(1)
 torch.manual_seed(0)
 np.random.seed(0)  # noqa: NPY002 (Tianshou explores with the global generator)
-steps = int(sys.argv[1]) if sys.argv[1:] else 400_000
+steps = int(sys.argv[1]) if sys.argv[1:] else 60_000
 
 
 def make_env() -> gymnasium.Env:

@@ -15,6 +15,8 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+# Older pips refuse a URL without a host.
+GIT_URL = ROOT.as_uri().replace("file://", "git+file://localhost", 1)
 PACKAGES = ("geoheat_env", "geoheat_baselines", "geoheat_agents", "geoheat_cli")
 CORE_USE = """
 import importlib.util, sys
@@ -102,7 +104,7 @@ def main() -> None:
         folder = Path(scratch)
         environment, project = folder / "environment", users_project(folder / "project")
         venv.create(environment, symlinks=True, with_pip=True)
-        source = f"git+{ROOT.as_uri()}" if chosen.git else build_wheel(environment, folder)
+        source = GIT_URL if chosen.git else build_wheel(environment, folder)
         pip(environment, "install", "--no-compile", f"geoheat @ {source}")
         make_read_only(environment)
         check_core(environment, project)
