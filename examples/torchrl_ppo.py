@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 import torch
 from tensordict.nn import TensorDictModule
-from torchrl.envs import GymWrapper, RewardScaling, TransformedEnv
+from torchrl.envs import GymWrapper, RewardScaling, SerialEnv, TransformedEnv
 from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor, ValueOperator
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value import GAE
@@ -16,21 +16,20 @@ from geoheat_env.wrappers import MaskInObservation
 
 torch.set_num_threads(1)
 torch.manual_seed(0)
-steps = int(sys.argv[1]) if sys.argv[1:] else 700_000
-ENVS, HORIZON = 64, 72
+steps = int(sys.argv[1]) if sys.argv[1:] else 60_000
+ENVS, HORIZON = 8, 72
 
-# TorchRL takes vector envs only if they reset in the same step.
-envs = gymnasium.make_vec(
-    "geoheat_env:GeoHeat-v0",
-    ENVS,
-    vectorization_mode="sync",
-    vector_kwargs={"autoreset_mode": gymnasium.vector.AutoresetMode.SAME_STEP},
-    wrappers=[lambda env: MaskInObservation(env, "torchrl")],
-)
-env = TransformedEnv(GymWrapper(envs, categorical_action_encoding=True), RewardScaling(0, 0.01))
+
+def make_env() -> GymWrapper:
+    env = MaskInObservation(gymnasium.make("geoheat_env:GeoHeat-v0"), "torchrl")
+    return GymWrapper(env, categorical_action_encoding=True)
+
+
+# TorchRL 0.15 fails on the final_info of Gymnasium's vector envs, so it does the batching itself.
+env = TransformedEnv(SerialEnv(ENVS, make_env), RewardScaling(0, 0.01))
 env.set_seed(0)
 
-size = envs.single_observation_space["observation"].shape[0]
+size = env.observation_spec["observation"].shape[-1]
 logits = MLP(size, 5, num_cells=[64, 64])
 actor = ProbabilisticActor(
     TensorDictModule(logits, ["observation"], ["logits"]),
@@ -50,7 +49,7 @@ for _ in range(rollouts):
     with torch.no_grad():
         samples = advantages(env.rollout(HORIZON, actor)).reshape(-1)
     for _ in range(4):
-        for batch in torch.randperm(len(samples)).split(768):
+        for batch in torch.randperm(len(samples)).split(144):
             parts = losses(samples[batch])
             optimiser.zero_grad()
             (parts["loss_objective"] + parts["loss_critic"] + parts["loss_entropy"]).backward()
