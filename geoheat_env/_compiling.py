@@ -1,18 +1,17 @@
 """Compiling kernels with Numba. This takes half a second to import, so the single env avoids it."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
-from geoheat_env import _layout, _rules
-from geoheat_env._cache import source_digest
+from geoheat_env import _rules
+from geoheat_env._cache import physics_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-for _rule in (_rules.feasible_bits, _rules.terminal_cost_eur, _rules.draw_start):
+for _rule in (_rules.feasible_bits, _rules.terminal_cost_eur, _rules.place_start):
     register_jitable(_rule)
 
 
@@ -23,9 +22,8 @@ def kernel(*, fast_math: bool = False) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Any) -> Any:
-        # Numba's cache watches only the function's own file. The name makes it watch the rules.
-        shared = source_digest(Path(_rules.__file__), Path(_layout.__file__))
-        function.__qualname__ += f"_{shared}"
+        # Numba's cache watches only the function's own file. The name makes it watch the rest.
+        function.__qualname__ += f"_{physics_digest()}"
         flags = {"reassoc", "contract"} if fast_math else False
         options: dict[str, Any] = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
         try:
@@ -37,5 +35,8 @@ def kernel(*, fast_math: bool = False) -> Callable[[Function], Function]:
 
 
 def inlined(function: Function) -> Function:
-    """A helper that is compiled into the kernels of its own file."""
-    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+    """A helper that is compiled into the kernels that call it, with their flags.
+
+    Unlike with Numba's own inlining, its loops are unrolled first, so the caller's can vectorise.
+    """
+    return cast(Function, register_jitable(forceinline=True)(function))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from geoheat_env._action import Action
-from geoheat_env._layout import DEMAND, PRICE, STORAGE, TANK
 
 NEAREST_TO_WAIT = [Action.WAIT, Action.STORE, Action.HEAT_PUMP, Action.FUEL, Action.SPILL]
 _ALL_BITS = range(1 << len(Action))
@@ -66,8 +65,12 @@ def terminal_cost_eur(tank_c: Any, storage_c: Any, prices: np.ndarray) -> Any:
 def draw_start(rng: np.random.Generator, law: np.ndarray, state: np.ndarray) -> None:
     """Fill `state` from `start_law`. It always draws four numbers, so that fixing a start value
     leaves the episode's noise as it was."""
+    draws = rng.standard_normal(), rng.standard_normal(), rng.random(), rng.random()
+    place_start(law, draws, state)
+
+
+def place_start(law: np.ndarray, draws: tuple[float, ...], state: np.ndarray) -> None:
+    """`draws` are normal for demand and price, and uniform for tank and storage."""
     state[:] = 0.0
-    state[DEMAND] = law[DEMAND, 0] + law[DEMAND, 1] * rng.standard_normal()
-    state[PRICE] = law[PRICE, 0] + law[PRICE, 1] * rng.standard_normal()
-    state[TANK] = law[TANK, 0] + law[TANK, 1] * rng.random()
-    state[STORAGE] = law[STORAGE, 0] + law[STORAGE, 1] * rng.random()
+    for row, draw in enumerate(draws):
+        state[row] = law[row, 0] + law[row, 1] * draw

@@ -44,6 +44,8 @@ class Tables:
         self.mask_matrix, self.mask_offsets = self._mask_test()
         bound_kw = BOUND_IN_DEVIATIONS * stationary_deviations(scenario)[0]
         self.truncation = (bound_kw, scenario.tank.min_c, scenario.tank.max_c)
+        rows = tuple(map(tuple, self.mask_matrix.tolist()))
+        self.mask_test = (rows, self.mask_offsets, self.truncation)  # For the kernels.
         self.terminal_prices = self._terminal_prices(discount[-1])
         self.observer = Observer(scenario, self.transition)
 
@@ -65,8 +67,7 @@ class Tables:
         """For a batch of shape (rows, state). As in `advance`, the input is trusted."""
         from geoheat_env import _kernels
 
-        test = (self.mask_matrix, self.mask_offsets, self.truncation)
-        return _kernels.mask_bits(self.sized, *test, _each(step, states), _dense(states))
+        return _kernels.mask_bits(*self.mask_test, _each(step, states), _dense(states))
 
     def advance(
         self, step: Steps, states: np.ndarray, actions: Actions, noise: np.ndarray

@@ -10,8 +10,6 @@ from geoheat_env._errors import GeoHeatError
 
 # Below this many nodes, waking a thread takes longer than it saves.
 _NODES_PER_THREAD = 10_000
-# What the calling thread gets done while the others wake.
-_HEAD_START_NODES = 3000
 
 
 def thread_count() -> int:
@@ -31,9 +29,7 @@ def in_parallel(work: Callable[[int, int], None], count: int, nodes: int) -> Non
     threads solve at once.
     """
     threads = max(1, min(thread_count(), count, nodes // _NODES_PER_THREAD))
-    ahead = count * _HEAD_START_NODES // max(nodes, _HEAD_START_NODES)
-    ends = (ahead + (count - ahead) * part // threads for part in range(1, threads + 1))
-    own, *others = itertools.pairwise((0, *ends))
+    own, *others = itertools.pairwise(count * part // threads for part in range(threads + 1))
     futures = [_pool(os.getpid()).submit(work, *bounds) for bounds in others]
     work(*own)
     for future in futures:

@@ -12,7 +12,8 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from geoheat_env import _kernels as kernels
+from geoheat_env import _streams
+from geoheat_env import _vector_kernels as kernels
 from geoheat_env._action import Action, checked_actions
 from geoheat_env._env import GeoHeatEnv, infeasible_error, raises_on_infeasible
 from geoheat_env._errors import GeoHeatError, unknown, whole_number
@@ -28,7 +29,7 @@ from geoheat_env._threads import in_parallel
 __all__ = ["GeoHeatVectorEnv", "make_vector_env"]
 
 Infos = dict[str, Any]
-_NODES_PER_ENV = 5
+_NO_REQUEST = np.empty(0, np.int64)
 
 
 class GeoHeatVectorEnv(VectorEnv):
@@ -67,14 +68,8 @@ class GeoHeatVectorEnv(VectorEnv):
         self._states = np.zeros((self.num_envs, tables.size))
         self._steps = np.zeros(self.num_envs, np.int64)
         self._bits = np.zeros(self.num_envs, np.int64)
-        self._generators: list[np.random.Generator] = []
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_compiled_generators"}
-
-    @functools.cached_property
-    def _compiled_generators(self) -> Any:
-        return kernels.compiled_list(self._generators)
+        self._streams = np.zeros((self.num_envs, _streams.WORDS), np.uint64)
+        self._begun = False
 
     def reset(
         self,
@@ -94,7 +89,7 @@ class GeoHeatVectorEnv(VectorEnv):
         requested = checked_actions(actions)
         if requested.shape != (self.num_envs,):
             raise GeoHeatError(f"actions of shape {requested.shape}: must be ({self.num_envs},)")
-        if not self._generators or (
+        if not self._begun or (
             mode != AutoresetMode.NEXT_STEP and self._steps.max() == tables.steps
         ):
             raise gymnasium.error.ResetNeeded("an episode is over or has not begun: call reset()")
@@ -110,7 +105,7 @@ class GeoHeatVectorEnv(VectorEnv):
 
     def action_masks(self) -> np.ndarray:
         """Which actions are feasible now, (num_envs, 5) int8."""
-        if not self._generators:
+        if not self._begun:
             raise gymnasium.error.ResetNeeded("there is no mask before the first reset()")
         return MASK_OF_BITS.take(self._bits, axis=0)
 
@@ -119,7 +114,7 @@ class GeoHeatVectorEnv(VectorEnv):
         return {
             "states": self._states.tolist(),
             "steps": self._steps.tolist(),
-            "generators": [generator.bit_generator.state for generator in self._generators],
+            "generators": [_streams.state_of(stream) for stream in self._streams if self._begun],
         }
 
     def restore(self, snapshot: dict[str, Any]) -> np.ndarray:
@@ -128,9 +123,8 @@ class GeoHeatVectorEnv(VectorEnv):
         steps = checked_steps(np.array(snapshot["steps"]), self._tables.steps)
         if {states.shape[:-1], steps.shape, (len(snapshot["generators"]),)} != {(self.num_envs,)}:
             raise GeoHeatError(f"the snapshot is not of {self.num_envs} envs that have begun")
-        self._seed(0, np.ones(self.num_envs, bool))
-        for generator, state in zip(self._generators, snapshot["generators"], strict=True):
-            generator.bit_generator.state = state
+        self._streams[:] = [_streams.stream_of(state) for state in snapshot["generators"]]
+        self._begun = True
         self._states, self._steps = states, steps
         self._bits = self._tables.mask_bits(steps, states)
         return self._tables.observe(steps, states)
@@ -143,7 +137,7 @@ class GeoHeatVectorEnv(VectorEnv):
             raise GeoHeatError(
                 f"reset_mask = {reset_mask!r}: must be a bool array of shape ({self.num_envs},)"
             )
-        if not self._generators and not chosen.all():
+        if not self._begun and not chosen.all():
             raise GeoHeatError("reset_mask leaves out envs that have not begun: reset all first")
         return chosen
 
@@ -152,20 +146,18 @@ class GeoHeatVectorEnv(VectorEnv):
             seed = [None if seed is None else int(seed) + env for env in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise GeoHeatError(f"seed has {len(seed)} entries: it needs {self.num_envs}")
-        if not self._generators:
-            self._generators = [seeding.np_random(each)[0] for each in seed]
-            return
-        # In place, as the kernels' list shares these generators.
-        for generator, each, wanted in zip(self._generators, seed, chosen, strict=True):
-            if each is not None and wanted:
-                generator.bit_generator.state = seeding.np_random(each)[0].bit_generator.state
+        for env, each in enumerate(seed):
+            if chosen[env] and (each is not None or not self._begun):
+                generator, _ = seeding.np_random(each)
+                self._streams[env] = _streams.stream_of(generator.bit_generator.state)
+        self._begun = True
 
     def _restart(
         self, chosen: np.ndarray, law: np.ndarray, first_steps: np.ndarray | int = 0
     ) -> tuple[np.ndarray, Infos]:
-        kernels.restart(self._compiled_generators, chosen, law, self._states, self._steps)
-        self._steps += first_steps
-        observations, _, infos = self._run(None)
+        kernels.restart(self._streams, chosen, law, self._states)
+        np.copyto(self._steps, first_steps, where=chosen)
+        observations, _, infos = self._run(_NO_REQUEST)
         return observations, _only(infos, chosen)
 
     def _restart_at_once(
@@ -185,31 +177,22 @@ class GeoHeatVectorEnv(VectorEnv):
             infos[key][ended] = values[ended]
         return observations, infos | final
 
-    def _run(self, requested: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, Infos]:
+    def _run(self, requested: np.ndarray) -> tuple[np.ndarray, np.ndarray, Infos]:
         """Take a step, or with no request only look. Returns observations, rewards and infos."""
-        tables, count, now = self._tables, self.num_envs, (self._states, self._steps, self._bits)
+        tables, count = self._tables, self.num_envs
         observations = np.empty((count, len(self.observation_names)), np.float32)
         masks, figures = np.empty((count, len(Action)), np.int8), np.empty((kernels.FIGURES, count))
-        applied, infeasible = np.empty(count, np.int64), np.zeros(count, bool)
-        if requested is None:
-            applied[:], figures[kernels.RUNNING_COST] = Action.WAIT, 0.0
-        report = (
-            tables.sized,
+        applied, infeasible = np.empty(count, np.int64), np.empty(count, bool)
+        work = functools.partial(
+            kernels.step_envs,
+            *(tables.sized, tables.transition, self._random_price, self._start_law),
             *tables.observer.layout,
-            *(tables.mask_matrix, tables.mask_offsets, tables.truncation),
+            *tables.mask_test,
             *(self._mean_residual_kw, tables.terminal_prices),
-            *now,
-            *(observations, masks, figures),
+            *(self._streams, self._states, self._steps, self._bits),
+            *(requested, applied, infeasible, observations, masks, figures),
         )
-        if requested is None:
-            work = functools.partial(kernels.report_envs, *report)
-        else:
-            moving = (self._compiled_generators, self._random_price, self._start_law)
-            acting = (requested, applied, infeasible, figures)
-            work = functools.partial(
-                kernels.step_envs, tables.sized, tables.transition, *moving, *now, *acting, report
-            )
-        in_parallel(work, count, _NODES_PER_ENV * count)
+        in_parallel(work, count, count)
         infos = {
             "action_mask": masks,
             "applied_action": applied,

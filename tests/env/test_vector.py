@@ -3,22 +3,23 @@ import json
 import pickle
 
 import gymnasium
+import numba
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from geoheat_env import GeoHeatError, InfeasibleActionError
+from geoheat_env import GeoHeatError, InfeasibleActionError, _streams, _threads, load_scenario
 from geoheat_env.vector import GeoHeatVectorEnv
 
 ENVS = 5
 
 
-def pair(env_id, mode, **arguments):
-    native = gymnasium.make_vec(env_id, ENVS, autoreset_mode=mode, **arguments)
+def pair(env_id, mode, count=ENVS, **arguments):
+    native = gymnasium.make_vec(env_id, count, autoreset_mode=mode, **arguments)
     assert isinstance(native, GeoHeatVectorEnv)
     return native, SyncVectorEnv(
-        [lambda: gymnasium.make(env_id, **arguments)] * ENVS, autoreset_mode=mode
+        [lambda: gymnasium.make(env_id, **arguments)] * count, autoreset_mode=mode
     )
 
 
@@ -54,6 +55,37 @@ def test_it_equals_sync_vector_env_bit_for_bit(env_id, arguments, mode):
     assert ended == 2 * ENVS
     both(lambda env: env.reset(seed=[3, None, 1, None, 2**63 + 5], options={"tank_c": 50}))
     both(lambda env: env.step(np.full(ENVS, 4)))
+
+
+def test_many_envs_in_runs_of_any_length_on_any_threads(monkeypatch):
+    monkeypatch.setenv("GEOHEAT_THREADS", "3")
+    monkeypatch.setattr(_threads, "_NODES_PER_THREAD", 50)
+    arguments = {"scenario": load_scenario("market").replace(time={"steps": 4})}
+    envs, rng = pair("GeoHeat-v0", "NextStep", 400, **arguments), np.random.default_rng(0)
+    chosen = np.repeat(np.arange(6) % 2 == 0, [1, 2, 95, 96, 97, 109])
+    for env in envs:
+        env.reset(seed=1)
+        env.step(np.full(400, 2))
+        env.reset(options={"reset_mask": chosen})
+    for actions in rng.integers(5, size=(11, 400)):
+        assert data_equivalence(*(env.step(actions) for env in envs), exact=True)
+
+
+def test_the_streams_are_numpys_into_the_tails():
+    @numba.njit
+    def draw(streams, count):
+        stream, drawn = _streams.load(streams, 0), np.empty(count)
+        for i in range(count):
+            drawn[i], stream = _streams.normal(stream)
+        _streams.store(streams, 0, stream)
+        return drawn
+
+    rng = np.random.default_rng(5)
+    streams = np.array([_streams.stream_of(rng.bit_generator.state)], np.uint64)
+    expected = rng.standard_normal(3_000_000)
+    assert expected.min() < -4.5 and expected.max() > 4.5
+    assert np.array_equal(draw(streams, len(expected)), expected)
+    assert _streams.state_of(streams[0]) == rng.bit_generator.state
 
 
 @pytest.mark.parametrize("copier", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
