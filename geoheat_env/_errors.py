@@ -21,6 +21,10 @@ class NewerFormatError(GeoHeatError):
     """A stored file is whole, but from a later release. It must not be overwritten."""
 
 
+class OtherScenarioError(GeoHeatError):
+    """A stored policy is whole, but was made for another problem."""
+
+
 class MissingExtraError(GeoHeatError, ImportError):
     """An optional dependency is not installed."""
 

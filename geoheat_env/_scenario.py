@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from geoheat_env import _sections as sections
 from geoheat_env._cache import digest
-from geoheat_env._errors import GeoHeatError, unknown
+from geoheat_env._errors import GeoHeatError, OtherScenarioError, unknown
 from geoheat_env._files import PathLike, check_version, read_toml, write_text
 from geoheat_env._seasonal import HOURS_PER_DAY, Positive
 from geoheat_env._validation import Settings, merged
@@ -142,7 +142,7 @@ def describe_mismatch(made_for: Scenario, used_on: Scenario) -> str:
 def check_fits(what: str, made_for: Scenario, used_on: Scenario) -> None:
     """Refuse to use a stored policy on another problem than its own."""
     if made_for.fingerprint != used_on.fingerprint:
-        raise GeoHeatError(
+        raise OtherScenarioError(
             f"{what} was made for scenario {made_for.name!r} ({made_for.fingerprint}) and does "
             f"not fit {used_on.name!r} ({used_on.fingerprint}): "
             + describe_mismatch(made_for, used_on)

@@ -8,8 +8,8 @@ import numpy as np
 
 from geoheat_baselines import Policy
 from geoheat_baselines._policy import cheapest_feasible
-from geoheat_env import Action, GeoHeatError, Scenario, load_scenario
-from geoheat_env._errors import unknown
+from geoheat_env import Action, Scenario, load_scenario
+from geoheat_env._errors import OtherScenarioError, unknown
 from geoheat_env._files import PathLike, read_archive, refusing_damage, write_archive
 from geoheat_env._scenario import ENV_IDS, ScenarioLike, check_fits, stored_scenario
 
@@ -88,7 +88,7 @@ def _shipped_path(name: str, scenario: Scenario | None) -> Path:
     for preset in ENV_IDS:
         if load_scenario(preset).fingerprint == scenario.fingerprint:
             return SHIPPED_DIR / f"{name}-{preset}.npz"
-    raise GeoHeatError(
+    raise OtherScenarioError(
         f"the shipped {name!r} agents fit the scenarios {', '.join(ENV_IDS)}, and not "
         f"{scenario.name!r} ({scenario.fingerprint}). "
         f"Train one: geoheat train {name} --scenario FILE"

@@ -71,7 +71,8 @@ def restore_checkpoint(path: Path, model: Any) -> tuple[dict[str, Any], list[np.
         model._last_obs = model.env.continue_from(model.env.unwrapped.env.restore(header["env"]))
         model._last_episode_starts = arrays["episode_starts"]
         model.action_space.np_random.bit_generator.state = header["action_rng"]
-        np.random.set_state(("MT19937", arrays["numpy_rng"], *header["numpy_rng"]))  # noqa: NPY002
+        position, has_gauss, gauss = header["numpy_rng"]
+        np.random.set_state(("MT19937", arrays["numpy_rng"], position, has_gauss, gauss))  # noqa: NPY002
         torch.set_rng_state(torch.tensor(arrays["torch_rng"]))
         return header["extra"], list(under("best/").values())
 

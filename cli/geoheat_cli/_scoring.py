@@ -13,8 +13,8 @@ from geoheat_baselines._evaluation import POLICY_NAMES
 from geoheat_baselines._score import COST_PARTS, format_interval
 from geoheat_baselines._windowed import WindowedPolicy
 from geoheat_cli._console import table
-from geoheat_env import Action, GeoHeatError, Scenario
-from geoheat_env._errors import unknown
+from geoheat_env import Action, Scenario
+from geoheat_env._errors import OtherScenarioError, unknown
 from geoheat_env._files import archive_kind
 
 
@@ -27,7 +27,7 @@ def find_for_window(name: str, whole: Scenario, window: Scenario) -> Any:
     """A saved policy may have been made for the window, or for the scenario that it is cut from."""
     try:
         return _find(name, window)
-    except GeoHeatError:
+    except OtherScenarioError:
         return WindowedPolicy(_find(name, whole), window)
 
 
