@@ -65,7 +65,12 @@ def source_digest(*files: Path) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 
+@functools.cache
+def package_digest(folder: Path) -> str:
+    """Of all its modules, as a list of those that matter would go stale unseen."""
+    return source_digest(*sorted(folder.glob("*.py")))
+
+
 def physics_digest() -> str:
-    """`source_digest` of the modules that define the control problem."""
-    modules = "balancing dynamics heat_equation linear_storage reduction rules step_maps tables"
-    return source_digest(*(Path(__file__).with_name(f"_{name}.py") for name in modules.split()))
+    """Changes with the code that defines the control problem."""
+    return package_digest(Path(__file__).parent)

@@ -98,6 +98,13 @@ def test_another_kind_of_file_is_refused_by_name(name):
             READERS[name](STORED / other)
 
 
+def test_a_solution_with_a_broken_axis_is_refused_by_name(tmp_path):
+    with np.load(STORED / "solution.npz") as archive:
+        np.savez(tmp_path / "mine.npz", **dict(archive) | {"storage": archive["storage"][::-1]})
+    with pytest.raises(GeoHeatError, match=r"mine.npz is .* do not match its grid"):
+        load_solution(tmp_path / "mine.npz")
+
+
 def test_a_pickle_is_never_loaded(tmp_path):
     np.savez(tmp_path / "agent.npz", header=np.array([{}], object))
     with pytest.raises(GeoHeatError, match="allow_pickle"):

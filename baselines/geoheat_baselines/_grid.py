@@ -14,17 +14,17 @@ class Grid:
 
     Attributes:
         demand, price, tank: evenly spaced nodes.
-        storage: nodes of the mean storage temperature, then of each principal axis of the modes.
-        rotation: `state[STORAGE:] @ rotation` is the state along those axes.
-        reach: a position on an axis is that value over its reach, [axis, side, mean's node]. The
-            sides are for values below and above zero. Between nodes it is linear.
+        storage: rising nodes of the storage's temperature, then of the modes' principal axes.
+        projection: `state[STORAGE:] @ projection` is the state along those axes.
+        reach: a position on an axis is that value over its reach, [axis, side, temperature's
+            node]. The sides are for values below and above zero. Between nodes it is linear.
     """
 
     demand: np.ndarray
     price: np.ndarray
     tank: np.ndarray
     storage: tuple[np.ndarray, ...]
-    rotation: np.ndarray
+    projection: np.ndarray
     reach: np.ndarray
 
     @property
@@ -41,15 +41,20 @@ class Grid:
         named = {"demand": self.demand, "price": self.price, "tank": self.tank}
         return {**named, "storage": self.storage[0], **modes}
 
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that defines the grid, by its name in a solution's file."""
+        return {**self.axes, "projection": self.projection, "reach": self.reach}
+
     def storage_states(self) -> np.ndarray:
         """The storage's part of the state at each storage node."""
         positions = np.stack(np.meshgrid(*self.storage, indexing="ij"), axis=-1)
         positions = positions.reshape(-1, len(self.storage))
-        return (positions * self._reach_at(positions)) @ self.rotation.T
+        return (positions * self._reach_at(positions)) @ np.linalg.inv(self.projection)
 
     def storage_positions(self, storage: np.ndarray) -> np.ndarray:
         """The storage's part of some states, along the `storage` axes."""
-        rotated = storage @ self.rotation
+        rotated = storage @ self.projection
         return rotated / self._reach_at(rotated)
 
     def _reach_at(self, points: np.ndarray) -> np.ndarray:

@@ -13,14 +13,18 @@ from geoheat_env._start import BOUND_IN_DEVIATIONS, start_law, stationary_deviat
 from geoheat_env._tables import Tables, tables_for
 
 # Intervals on each axis at resolution 1. Modes past the listed ones get one interval. Cost is most
-# sensitive to the mean storage temperature, which moves in small steps that interpolation blurs.
-_DEMAND_INTERVALS, _PRICE_INTERVALS, _TANK_INTERVALS, _STORAGE_INTERVALS = 10, 4, 47, 20
+# sensitive to the storage's temperature, which moves in small steps that interpolation blurs.
+_DEMAND_INTERVALS, _PRICE_INTERVALS, _TANK_INTERVALS, _STORAGE_INTERVALS = 10, 4, 47, 24
 _MODE_INTERVALS = {2: (8,), 3: (4, 2), 4: (4, 2, 2)}  # By reduced order.
+# The storage's steps are this much longer from this share of its range above the terminal target.
+_WARM_STRETCH, _PAST_TARGET = 3.0, 0.05
 _DEMAND_DEVIATIONS, _PRICE_DEVIATIONS = 3.75, 3.2
 # Weeks of drawing heat make the soil more uneven than days do, so long horizons get long walks.
 _MOST_EXPLORERS, _LONGEST_WALK, _MOST_VISITS = 1024, 1000, 256_000
 _RARE = 0.0005
 _BANDS, _LEAST_REACH = 10, 0.1
+# A storage that keeps less of its mean over a step is better described by that mean alone.
+_LEAST_KEPT = 0.5
 
 
 def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
@@ -28,7 +32,10 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     check_resolution(resolution)
     tables, box, tank = tables_for(scenario), scenario.storage, scenario.tank
     visited = _explore(tables)
-    rotation, _ = _principal_axes(visited)
+    projection, _ = _principal_axes(visited)
+    if box.enabled:
+        projection[:, 0] = _settling_temperature(tables)
+    projected = visited[:, STORAGE:] @ projection
     demand_kw, price = stationary_deviations(scenario)
     start = np.abs(start_law(scenario)[:, 0])
 
@@ -45,12 +52,9 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
         min(tank.min_c - past_k, coldest_c), max(tank.max_c + past_k, hottest_c), _TANK_INTERVALS
     )
     if box.enabled:
-        ground = box.ground_c
-        lowest_c = min(box.min_c, ground.mean - ground.swing)
-        highest_c = max(box.max_c, ground.mean + ground.swing)
         counts = [*_MODE_INTERVALS.get(box.order, _MODE_INTERVALS[4]), *[1] * box.order]
         modes = [axis(-1, 1, count) for count in counts[: box.order - 1]]
-        storage = (axis(lowest_c, highest_c, _STORAGE_INTERVALS), *modes)
+        storage = (_storage_axis(scenario, projected[:, 0], resolution), *modes)
     else:
         storage = (np.array([box.min_c]), *[np.zeros(1)] * (box.order - 1))
     return Grid(
@@ -58,8 +62,8 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
         axis(-price_reach, price_reach, _PRICE_INTERVALS),
         tank_axis,
         storage,
-        rotation,
-        _reach(visited[:, STORAGE:] @ rotation, storage),
+        projection,
+        _reach(projected, storage),
     )
 
 
@@ -91,6 +95,34 @@ def _axis(lowest: float, highest: float, intervals: float) -> np.ndarray:
     if highest - lowest < 1e-9:
         return np.array([lowest + 0.0])
     return np.linspace(lowest, highest, max(1, round(intervals)) + 1)
+
+
+def _settling_temperature(tables: Tables) -> np.ndarray:
+    """Weights for the mean temperature plus what the modes add to it in one idle step.
+
+    Along the plain mean, the heat pump's limit and the terminal cost's kink would cut across the
+    modes' axes, whose few nodes blur them.
+    """
+    weights = tables.transition[0, Action.WAIT, STORAGE : tables.size, STORAGE]
+    if weights[0] < _LEAST_KEPT:
+        return np.eye(len(weights))[0]
+    return weights / weights[0]
+
+
+def _storage_axis(scenario: Scenario, visited_c: np.ndarray, resolution: float) -> np.ndarray:
+    """Dense from the lower limit to just past the terminal target: the value bends most there."""
+    box, ground = scenario.storage, scenario.storage.ground_c
+    coldest_c, hottest_c = np.quantile(visited_c, [_RARE, 1 - _RARE])
+    lowest_c = min(box.min_c, ground.mean - ground.swing, coldest_c)
+    highest_c = max(box.max_c, ground.mean + ground.swing, hottest_c)
+    range_k = highest_c - lowest_c
+    target_k = np.clip(scenario.terminal.storage_target_c - lowest_c, 0, range_k)
+    dense_k = min(target_k + _PAST_TARGET * range_k, range_k)
+    length = dense_k + (range_k - dense_k) / _WARM_STRETCH
+    even = np.linspace(0, length, _STORAGE_INTERVALS + 1)
+    nodes_c = lowest_c + even + (_WARM_STRETCH - 1) * np.maximum(even - dense_k, 0)
+    # Other resolutions divide these steps, so that doubling it halves each one.
+    return np.interp(_axis(0, length, _STORAGE_INTERVALS * resolution), even, nodes_c)
 
 
 def _explore(tables: Tables) -> np.ndarray:
@@ -126,7 +158,7 @@ def _principal_axes(visited: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _reach(visited: np.ndarray, axes: tuple[np.ndarray, ...]) -> np.ndarray:
-    """How far the visited modes go, at each node of the mean temperature.
+    """How far the visited modes go, at each node of the temperature.
 
     A plain box would have corners that no storage reaches, such as a full one with fluid hotter
     than its inlet. The heat pump earns money there, and interpolation would spread that gain.

@@ -52,8 +52,7 @@ class LaneScheme(Scheme):
 
     def __init__(self, scenario: Scenario, grid: Grid) -> None:
         super().__init__(scenario, grid)
-        spacing = [(axis[0], nodes_per_unit(axis), len(axis)) for axis in grid.storage]
-        self._axes = np.hstack([spacing, grid.reach.reshape(len(spacing), -1)])
+        self._axes = _packed_storage_axes(grid)
 
     @functools.cached_property
     def _storage_states(self) -> np.ndarray:
@@ -87,7 +86,7 @@ class LaneScheme(Scheme):
             tables.mask_offsets[step],
             tables.truncation,
             self._storage_states,
-            grid.rotation,
+            grid.projection,
             self._axes,
             grid.tank,
             demand,
@@ -114,7 +113,7 @@ class LaneScheme(Scheme):
             kernels.look_ahead,
             table,
             self.tables.transition[step],
-            self.grid.rotation,
+            self.grid.projection,
             self._axes,
             states[:, STORAGE:].copy(),
             np.ascontiguousarray(positions),
@@ -197,6 +196,17 @@ class InterpolatingScheme(LaneScheme):
             return len(tank)
         spilled_c = room_k + tables.transition[:, Action.SPILL, tables.size, TANK].min()
         return len(tank) - int(fractional_index(tank, spilled_c))
+
+
+def _packed_storage_axes(grid: Grid) -> np.ndarray:
+    """[axis, row, node]. Past an axis's last node, there are no nodes per unit."""
+    packed = np.zeros((len(grid.storage), kernels.REACH + 2, max(map(len, grid.storage))))
+    packed[:, kernels.REACH :, : len(grid.storage[0])] = grid.reach
+    for rows, axis in zip(packed, grid.storage, strict=True):
+        rows[kernels.LENGTH] = len(axis)
+        rows[kernels.NODES, : len(axis)] = axis
+        rows[kernels.PER_UNIT, : len(axis) - 1] = 1 / np.diff(axis)
+    return packed
 
 
 def _narrowed(deviation: float, interpolations: int) -> float:

@@ -10,6 +10,8 @@ from geoheat_env._layout import DEMAND, PRICE, STORAGE, TANK
 from geoheat_env._rules import feasible_bits
 
 _SPILL, _STORE, _WAIT, _HEAT_PUMP, _FUEL, _ACTIONS = range(6)
+# What is packed for each storage axis. REACH takes two rows, for below and above zero.
+LENGTH, NODES, PER_UNIT, REACH = range(4)
 
 
 @inlined
@@ -80,7 +82,7 @@ def smooth(
 def _corners(
     storage: np.ndarray,
     step_map: np.ndarray,
-    rotation: np.ndarray,
+    projection: np.ndarray,
     axes: np.ndarray,
     moved: np.ndarray,
     nodes: np.ndarray,
@@ -88,9 +90,9 @@ def _corners(
 ) -> int:
     """List the storage nodes around where `step_map` takes `storage`, with their weights.
 
-    A row of `axes` is the first node, nodes per unit, the length, and the grid's reaches.
+    `axes[axis]` is as `LaneScheme` packs it.
     """
-    order, count, means = len(storage), 1, int(axes[0, 2])
+    order, count = len(storage), 1
     colder, warmer, warmth = 0, 0, 0.0
     nodes[0], weights[0] = 0, 1.0
     for j in range(order):
@@ -101,13 +103,15 @@ def _corners(
     for axis in range(order):
         position = 0.0
         for j in range(order):
-            position += moved[j] * rotation[j, axis]
-        length, side = int(axes[axis, 2]), 3 + means * (position > 0)
-        reach = axes[axis, side + colder]
-        position /= reach + warmth * (axes[axis, side + warmer] - reach)
-        position = min(max((position - axes[axis, 0]) * axes[axis, 1], 0.0), length - 1.0)
-        below = int(position)
-        share = position - below
+            position += moved[j] * projection[j, axis]
+        length, side = int(axes[axis, LENGTH, 0]), REACH + (position > 0)
+        reach = axes[axis, side, colder]
+        position /= reach + warmth * (axes[axis, side, warmer] - reach)
+        position = max(position, axes[axis, NODES, 0])
+        below = 0
+        for node in range(1, length):  # On so few nodes, counting beats a search's branches.
+            below += axes[axis, NODES, node] <= position
+        share = (position - axes[axis, NODES, below]) * axes[axis, PER_UNIT, below]
         if axis == 0:
             colder, warmer, warmth = below, min(below + 1, length - 1), share
         for corner in range(count):
@@ -152,7 +156,7 @@ def back_up(
     mask_offsets: np.ndarray,
     truncation: tuple[float, float, float],
     storage_states: np.ndarray,
-    rotation: np.ndarray,
+    projection: np.ndarray,
     axes: np.ndarray,
     tank: np.ndarray,
     demand: np.ndarray,
@@ -188,7 +192,7 @@ def back_up(
             tank_base[action] = step_map[one, TANK] + _storage_part(storage, step_map, TANK)
             cost_base[action] = step_map[one, cost] + _storage_part(storage, step_map, cost)
             if _SPILL < action < _FUEL:  # Spilling and fuel leave the storage as waiting does.
-                count = _corners(storage, step_map, rotation, axes, moved, nodes, weights)
+                count = _corners(storage, step_map, projection, axes, moved, nodes, weights)
                 _blend(flat, nodes, weights, count, blended[action, :-1])
         for j in range(8):
             base[j] = mask_offsets[j] + _storage_part(storage, mask_matrix, j)
@@ -245,7 +249,7 @@ def back_up(
 def look_ahead(
     expected: np.ndarray,
     step_maps: np.ndarray,
-    rotation: np.ndarray,
+    projection: np.ndarray,
     axes: np.ndarray,
     storage_states: np.ndarray,
     positions: np.ndarray,
@@ -270,7 +274,9 @@ def look_ahead(
         price_share, lane_share = positions[state, 0] - price, positions[state, 1] - lane
         for action in (_STORE, _HEAT_PUMP, _WAIT, _SPILL, _FUEL):
             if _SPILL < action < _FUEL:  # The last two leave the storage as waiting does.
-                count = _corners(storage, step_maps[action], rotation, axes, moved, nodes, weights)
+                count = _corners(
+                    storage, step_maps[action], projection, axes, moved, nodes, weights
+                )
             below = int(positions[state, 2 + action])
             share, above = positions[state, 2 + action] - below, min(below + 1, width - 1)
             total = 0.0

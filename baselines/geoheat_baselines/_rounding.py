@@ -129,7 +129,7 @@ class RoundingScheme(Scheme):
         axes = list(grid.axes.values())
         index = [_nearest(*pair) for pair in zip(axes, grid.positions(states).T, strict=True)]
         nodes = np.column_stack([axis[at] for axis, at in zip(axes, index, strict=True)])
-        nodes[:, STORAGE:] = nodes[:, STORAGE:] @ grid.rotation.T
+        nodes[:, STORAGE:] = nodes[:, STORAGE:] @ np.linalg.inv(grid.projection)
         means = self._means(step, nodes)
         q_values = means[..., -1].T.copy()
         blocks = self.next_storage_nodes(step, nodes[:, STORAGE:]) * len(grid.price) + index[PRICE]

@@ -9,7 +9,7 @@ from scipy.optimize import differential_evolution
 from geoheat_baselines._paths import Stream, draw_paths, generator
 from geoheat_baselines._policy import Policy, cheapest_feasible
 from geoheat_env import Action, Scenario, TransitionOperator
-from geoheat_env._cache import cached_array, digest, physics_digest, source_digest
+from geoheat_env._cache import cached_array, digest, package_digest, physics_digest
 from geoheat_env._layout import DEMAND, STORAGE, TANK, Input
 from geoheat_env._rules import MASK_OF_BITS
 from geoheat_env._scenario import ScenarioLike
@@ -75,7 +75,7 @@ class _Rule:
 
 
 def _tuned(scenario: Scenario) -> np.ndarray:
-    code = physics_digest() + source_digest(Path(__file__))
+    code = physics_digest() + package_digest(Path(__file__).parent)
     key = digest([scenario.to_dict()["start"], code])
     return cached_array(f"rule-{scenario.fingerprint}-{key}", lambda: _tune(scenario))
 

@@ -67,4 +67,5 @@ def storage_after(grid: Grid, step_map: np.ndarray, storage: np.ndarray) -> np.n
         storage @ step_map[STORAGE : -1 - NOISES, STORAGE:-1] + step_map[-1 - NOISES, STORAGE:-1]
     )
     along = grid.storage_positions(moved).T
-    return np.array([fractional_index(*pair) for pair in zip(grid.storage, along, strict=True)])
+    pairs = zip(along, grid.storage, strict=True)
+    return np.array([np.interp(values, axis, np.arange(len(axis))) for values, axis in pairs])

@@ -1,6 +1,5 @@
 """Solving a scenario, and the solution as a policy and as a file."""
 
-import functools
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from geoheat_baselines._resources import Progress, single_threaded_blas
 from geoheat_baselines._rounding import RoundingScheme
 from geoheat_baselines._scheme import Scheme
 from geoheat_env import Action, GeoHeatError, load_scenario
-from geoheat_env._cache import cached, digest, physics_digest, source_digest
+from geoheat_env._cache import cached, digest, package_digest, physics_digest
 from geoheat_env._errors import unknown
 from geoheat_env._files import PathLike, read_archive, refusing_damage, write_archive
 from geoheat_env._operator import checked_states, checked_steps
@@ -98,7 +97,6 @@ class Solution(Policy):
 
     def save(self, path: PathLike) -> None:
         """Write the scenario, its fingerprint, the grid and the checkpoints as one npz file."""
-        grid = self._scheme.grid
         header = {
             "method": self.method,
             "scenario": self.scenario.to_dict(),
@@ -106,7 +104,7 @@ class Solution(Policy):
             "checkpoints": list(self._step_tables.checkpoints),
         }
         tables = {f"table_{step}": table for step, table in self._step_tables.checkpoints.items()}
-        arrays = {**grid.axes, "rotation": grid.rotation, "reach": grid.reach, **tables}
+        arrays = self._scheme.grid.arrays | tables
         write_archive(path, "solution", FORMAT_VERSION, header, arrays)
 
     def _look_ahead(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
@@ -148,7 +146,7 @@ def solve(
 
     if not cache:
         return build()
-    key = digest([[axis.tolist() for axis in scheme.grid.axes.values()], solver_digest()])
+    key = digest([[array.tolist() for array in scheme.grid.arrays.values()], solver_digest()])
     return cached(f"{method}-{scheme.scenario.fingerprint}-{key}.npz", load, build, Solution.save)
 
 
@@ -162,15 +160,16 @@ def load_solution(path: PathLike, scenario: ScenarioLike | None = None) -> Solut
         modes = (arrays[f"storage_axis_{axis}"] for axis in range(1, own.storage.order))
         storage = (arrays["storage"], *modes)
         axes = (arrays["demand"], arrays["price"], arrays["tank"], storage)
-        grid = Grid(*axes, arrays["rotation"], arrays["reach"])
+        grid = Grid(*axes, arrays["projection"], arrays["reach"])
         scheme = _SCHEMES[header["method"]][0](own, grid)
         checkpoints = {int(step): arrays[f"table_{step}"] for step in header["checkpoints"]}
         # The kernels check no bounds, so the shapes must be right.
         whole = {0, own.time.steps - 1} <= checkpoints.keys() and len(grid.tank) > 1
         shapes = {(table.shape, table.dtype.name) for table in checkpoints.values()}
         order = own.storage.order
-        whole &= grid.rotation.shape == (order, order)
+        whole &= grid.projection.shape == (order, order)
         whole &= grid.reach.shape == (order, 2, len(storage[0]))
+        whole &= all((np.diff(axis) > 0).all() for axis in grid.axes.values())
         if not whole or shapes != {(scheme.table_shape, "float32")}:
             raise ValueError("its tables do not match its grid")
     return Solution(scheme, StepTables(scheme, checkpoints))
@@ -184,10 +183,6 @@ def make_scheme(scenario: ScenarioLike, method: str, resolution: float) -> Schem
     return scheme(loaded, make_grid(loaded, resolution))
 
 
-@functools.cache
 def solver_digest() -> str:
     """Changes with the code that computes a solution."""
-    modules = "grid grid_design induction scheme interpolating interpolation_kernels "
-    modules += "rounding rounding_kernels cell_law"
-    files = (Path(__file__).with_name(f"_{name}.py") for name in modules.split())
-    return physics_digest() + source_digest(*files)
+    return physics_digest() + package_digest(Path(__file__).parent)

@@ -221,3 +221,29 @@ def test_the_grid_covers_a_storage_that_is_drained_for_months():
     seen = [env.step(Action.HEAT_PUMP)[0] for _ in range(env.scenario.time.steps)]
     _, states = TransitionOperator(env.scenario).decode(np.array(seen))
     assert reference_grid(env.scenario).outside(states).mean(axis=0).max() < 0.03
+
+
+@pytest.mark.parametrize("target_c", [-20, 10, 17, 30, 80])
+def test_twice_the_resolution_halves_every_step(target_c):
+    scenario = load_scenario("market").replace(terminal={"storage_target_c": target_c})
+    grid, finer = (reference_grid(scenario, resolution) for resolution in (1, 2))
+    for axis, halved in zip(grid.axes.values(), finer.axes.values(), strict=True):
+        assert halved[::2] == approx(axis)
+        assert halved[1::2] == approx((axis[1:] + axis[:-1]) / 2)
+    steps_k = np.diff(grid.storage[0])
+    assert steps_k[grid.storage[0][:-1] <= max(target_c, 10)].max() == approx(steps_k.min())
+
+
+def test_the_heat_pumps_limit_crosses_no_axis_but_the_storages():
+    scenario = load_scenario("market")
+    grid, operator = reference_grid(scenario), TransitionOperator(scenario)
+    states = np.tile(operator.state(50, 10), (grid.shape[0], 1))
+    states[:, 3:] = grid.storage_states()
+    after_c = operator.law(0, states, Action.HEAT_PUMP)[0][:, 3].reshape(len(grid.storage[0]), -1)
+    assert np.ptp(after_c, axis=1) == approx(0, abs=1e-9)
+
+
+def test_a_storage_that_forgets_within_a_step_is_gridded_by_its_mean():
+    leaky = {"height_m": 0.06, "bottom_w_per_m2_k": 1000}
+    grid = reference_grid(load_scenario({"time": {"step_hours": 24, "steps": 3}, "storage": leaky}))
+    assert np.unique(grid.storage_states()[:, 0].round(9)) == approx(grid.storage[0])
