@@ -67,12 +67,7 @@ class RoundingScheme(Scheme):
         plan, (calm, noisy) = self._plan(step), self._cell_laws(step)
 
         def work(first: int, stop: int) -> None:
-            following = plan.following[:, first:stop].copy()
-            shared = np.empty((len(plan.laws), *values.shape), np.float32)
-            for row, action in enumerate(np.flatnonzero(plan.shared_rows >= 0)):
-                some = slice(following[action].min(), following[action].max() + 1)
-                later = table[plan.reached[row][some]].reshape(-1, demands * tanks)
-                np.matmul(later, plan.laws[row], out=shared[row, some].reshape(later.shape))
+            following, shared = _shared_expectations(plan, table, first, stop)
             kernels.back_up(
                 table.reshape(-1, tanks * demands),
                 shared,
@@ -169,6 +164,22 @@ class RoundingScheme(Scheme):
             if len(self._laws) < _MOST_LAWS:
                 self._laws[key] = found
         return found
+
+
+def _shared_expectations(
+    plan: _Plan, table: np.ndarray, first: int, stop: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """For storage nodes `first` to `stop`: `plan.following`, counted within the few nodes that they
+    reach, and the expectations there as [law, node, price, cell]."""
+    following, actions = plan.following[:, first:stop].copy(), plan.shared_rows >= 0
+    lowest = following[actions].min(axis=1)
+    following[actions] -= lowest[:, None]
+    counts, cells = following[actions].max(axis=1) + 1, plan.laws.shape[-1]
+    shared = np.empty((len(counts), counts.max(), table.shape[1], cells), np.float32)
+    for row, (start, count) in enumerate(zip(lowest, counts, strict=True)):
+        later = table[plan.reached[row][start : start + count]].reshape(-1, cells)
+        np.matmul(later, plan.laws[row], out=shared[row, :count].reshape(later.shape))
+    return following, shared
 
 
 def _round(index: np.ndarray) -> np.ndarray:
