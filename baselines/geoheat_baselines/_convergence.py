@@ -1,5 +1,6 @@
 """The evidence that the reference is near the optimum: refine it, and see what changes."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from geoheat_env._errors import whole_number
 from geoheat_env._layout import STORAGE
 
 _STARTS = {"empty": 0.0, "half": 0.5, "full": 1.0}
+_EPISODES_PER_BLOCK = 200
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def convergence_study(
 def _measure(
     scenario: Scenario, resolution: float, episodes: int, seed: int
 ) -> tuple[int, np.ndarray, np.ndarray]:
-    """Nodes, then predicted and simulated costs as (starts, episodes)."""
+    """Nodes, then predicted costs and simulated ones less their luck, as (starts, episodes)."""
     paths, box = draw_paths(scenario, episodes, seed, Stream.EVALUATION), scenario.storage
     starts = np.tile(paths.starts, (len(_STARTS), 1))
     starts[:, STORAGE] = np.repeat(
@@ -101,4 +103,23 @@ def _measure(
         predicted_eur = solution.values(0, starts)
         together = Paths(starts, np.tile(paths.noise, (1, len(_STARTS), 1)))
         costs_eur, _ = episode_costs(solution, scenario, together)
-    return solution.nodes, predicted_eur.reshape(-1, episodes), costs_eur.reshape(-1, episodes)
+    predicted_eur, costs_eur = predicted_eur.reshape(-1, episodes), costs_eur.reshape(-1, episodes)
+    return solution.nodes, predicted_eur, costs_eur - luck(costs_eur - predicted_eur, paths.noise)
+
+
+def luck(outcomes: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The part of `outcomes`, (rows, episodes), that is linear in the noise: a control variate.
+
+    Each half of the episodes gets its slopes from the other, so its expectation is exactly zero.
+    Steps are summed in blocks where the episodes are too few to fit a slope for each.
+    """
+    steps, episodes, _ = noise.shape
+    blocks, found = min(steps, episodes // _EPISODES_PER_BLOCK), np.zeros_like(outcomes)
+    if not blocks:
+        return found
+    draws = np.hstack([block.sum(axis=0) for block in np.array_split(noise, blocks)])
+    for own, other in itertools.permutations((slice(0, None, 2), slice(1, None, 2))):
+        centred = outcomes[:, other] - outcomes[:, other].mean(axis=1, keepdims=True)
+        slopes = np.linalg.solve(draws[other].T @ draws[other], draws[other].T @ centred.T)
+        found[:, own] = (draws[own] @ slopes).T
+    return found
