@@ -8,6 +8,8 @@ from scipy.stats import multivariate_normal, norm
 
 from geoheat_baselines import _induction, evaluate, solve
 from geoheat_baselines._grid_design import reference_grid
+from geoheat_baselines._paths import Stream, draw_paths
+from geoheat_baselines._rollout import episode_costs
 from geoheat_env import Action, GeoHeatEnv, GeoHeatError, TransitionOperator, load_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore:infinite horizon solution methods")
@@ -72,6 +74,20 @@ def test_the_papers_grid_and_its_exact_cell_probabilities():
         assert row.sum(axis=0) == approx(np.diff(np.diff(below, axis=0)), abs=2e-6)
         [node] = np.flatnonzero(row.sum(axis=(1, 2)))
         assert exported.states[node * 108, 3] == approx(np.clip(mean[3], 10, 30), abs=1.25)
+
+
+def test_the_papers_policy_table_alone_pays_for_ignoring_the_true_mask():
+    solution = solve("paper", "dp-paper")
+
+    class Table:
+        def predict(self, observations):
+            return solution._look_ahead(*solution.operator.decode(observations)).argmin(axis=1)
+
+    paths = draw_paths(solution.scenario, 4000, 0, Stream.VALIDATION)
+    costs_eur, infeasible = episode_costs(Table(), solution.scenario, paths)
+    # A separate implementation of the paper's scheme gave 270.5 +/- 1.0.
+    assert costs_eur.mean() == approx(270.5, abs=9)
+    assert infeasible / (72 * 4000) == approx(0.04, abs=0.005)
 
 
 def brute_force(operator, step, states, points):
