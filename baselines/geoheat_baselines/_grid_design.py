@@ -25,6 +25,7 @@ _RARE = 0.0005
 _BANDS, _LEAST_REACH = 10, 0.1
 # A storage that keeps less of its mean over a step is better described by that mean alone.
 _LEAST_KEPT = 0.5
+_NEARLY_FULL = 0.75
 
 
 def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
@@ -34,7 +35,7 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     visited = _explore(tables)
     projection, _ = _principal_axes(visited)
     if box.enabled:
-        projection[:, 0] = _settling_temperature(tables)
+        projection[:, 0] = _limited_temperature(tables)
     projected = visited[:, STORAGE:] @ projection
     demand_kw, price = stationary_deviations(scenario)
     start = np.abs(start_law(scenario)[:, 0])
@@ -97,13 +98,18 @@ def _axis(lowest: float, highest: float, intervals: float) -> np.ndarray:
     return np.linspace(lowest, highest, max(1, round(intervals)) + 1)
 
 
-def _settling_temperature(tables: Tables) -> np.ndarray:
-    """Weights for the mean temperature plus what the modes add to it in one idle step.
+def _limited_temperature(tables: Tables) -> np.ndarray:
+    """Weights for the mean temperature plus what the modes add to it in one step.
 
-    Along the plain mean, the heat pump's limit and the terminal cost's kink would cut across the
-    modes' axes, whose few nodes blur them.
+    The limits test that sum. Along the plain mean, they would cut across the modes' axes, whose
+    few nodes blur them. The two pumps weigh the modes differently, so the axis can follow only
+    one limit: the upper one if it pays to end with a full storage.
     """
-    weights = tables.transition[0, Action.WAIT, STORAGE : tables.size, STORAGE]
+    box, end = tables.scenario.storage, tables.scenario.terminal
+    nearly_full_c = box.min_c + _NEARLY_FULL * (box.max_c - box.min_c)
+    fills = end.storage_liquidation_eur_per_kwh > 0 or end.storage_target_c > nearly_full_c
+    pump = Action.STORE if fills else Action.HEAT_PUMP
+    weights = tables.transition[0, pump, STORAGE : tables.size, STORAGE]
     if weights[0] < _LEAST_KEPT:
         return np.eye(len(weights))[0]
     return weights / weights[0]

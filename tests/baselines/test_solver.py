@@ -250,12 +250,20 @@ def test_twice_the_resolution_halves_every_step(target_c):
     assert steps_k[grid.storage[0][:-1] <= max(target_c, 10)].max() == approx(steps_k.min())
 
 
-def test_the_heat_pumps_limit_crosses_no_axis_but_the_storages():
-    scenario = load_scenario("market")
+@pytest.mark.parametrize(
+    ("terminal", "pump"),
+    [
+        ({}, Action.HEAT_PUMP),
+        ({"storage_target_c": 28}, Action.STORE),
+        ({"storage_liquidation_eur_per_kwh": 0.4}, Action.STORE),
+    ],
+)
+def test_the_limit_that_matters_crosses_no_axis_but_the_storages(terminal, pump):
+    scenario = load_scenario("market").replace(terminal=terminal)
     grid, operator = reference_grid(scenario), TransitionOperator(scenario)
     states = np.tile(operator.state(50, 10), (grid.shape[0], 1))
     states[:, 3:] = grid.storage_states()
-    after_c = operator.law(0, states, Action.HEAT_PUMP)[0][:, 3].reshape(len(grid.storage[0]), -1)
+    after_c = operator.law(0, states, pump)[0][:, 3].reshape(len(grid.storage[0]), -1)
     assert np.ptp(after_c, axis=1) == approx(0, abs=1e-9)
 
 
