@@ -55,10 +55,11 @@ class RoundingScheme(Scheme):
         return nodes, prices, tanks, demands
 
     def expectation(self, step: int, next_values: np.ndarray) -> np.ndarray:
+        table = np.ascontiguousarray(next_values.swapaxes(2, 3))
         if len(self.grid.price) > 1:
-            flat = next_values.reshape(*next_values.shape[:2], -1)
-            next_values = (self.price_law(step) @ flat).reshape(next_values.shape)
-        return np.ascontiguousarray(next_values.swapaxes(2, 3))
+            flat = table.reshape(*table.shape[:2], -1)
+            table = (self.price_law(step) @ flat).reshape(table.shape)
+        return table
 
     def back_up(self, step: int, table: np.ndarray) -> np.ndarray:
         tables, grid = self.tables, self.grid
@@ -86,7 +87,8 @@ class RoundingScheme(Scheme):
             )
 
         in_parallel(work, nodes, values.size)
-        return values.reshape(grid.shape)
+        # A view, so that `expectation` finds the tables' order and copies nothing.
+        return values.reshape(table.shape).swapaxes(2, 3)
 
     def _plan(self, step: int) -> _Plan:
         maps = self.tables.transition[step]
@@ -98,7 +100,7 @@ class RoundingScheme(Scheme):
                 for a in Action
                 if a != Action.SPILL and not maps[a, STORAGE : -1 - NOISES, TANK].any()
             ]
-            lanes, columns = (index.ravel() for index in np.indices(grid.shape[2:]))
+            columns, lanes = (index.ravel() for index in np.indices(self.table_shape[2:]))
             cells = np.zeros((len(lanes), self.tables.size))
             cells[:, DEMAND], cells[:, TANK] = grid.demand[lanes], grid.tank[columns]
             after_c = self._means(step, cells)[..., TANK]

@@ -35,9 +35,8 @@ def _chance(cubics: np.ndarray, lane: int, piece: int, cell: int, t: np.float32)
 @kernel(fast_math=True)
 def chances(law: CellLaw, tank: np.ndarray, lanes: np.ndarray, after_c: np.ndarray) -> np.ndarray:
     """The law of the next cell from each demand node and tank mean: (n, tank * demand)."""
-    cubics, reach, pieces_per_cell = law
-    demands, pieces, _, width = cubics.shape
-    tanks, window = len(tank), width // demands
+    cubics, window, reach, pieces_per_cell = law
+    (demands, pieces), tanks = cubics.shape[:2], len(tank)
     out = np.zeros((len(lanes), tanks * demands), np.float32)
     for n in range(len(lanes)):
         mean = (after_c[n] - tank[0]) * ((tanks - 1) / (tank[-1] - tank[0]))
@@ -78,21 +77,23 @@ def back_up(
     noisy: CellLaw,
     out: np.ndarray,
 ) -> None:
-    """The least feasible cost to go, as `out[node, price, cell]`.
+    """The least feasible cost to go, as `out[node, price, tank * demand]`.
 
     Where `shared_rows[action]` is not negative, that row of `shared` has its expectations.
     """
     prices, cells = out.shape[1:]
     order = storage_states.shape[1]
     one = cost = STORAGE + order
-    cell_lanes = np.arange(cells) // len(tank)
-    cell_kw, cell_c = demand[cell_lanes], tank[np.arange(cells) % len(tank)]
+    cell_lanes = np.arange(cells) % len(demand)
+    cell_kw, cell_c = demand[cell_lanes], tank[np.arange(cells) // len(demand)]
     # The grid lies within the truncation's bounds. Every action keeps the same part of the state.
     kept_c = cell_kw * mask_matrix[DEMAND, 1] + cell_c * mask_matrix[TANK, 1]
     base, bits = np.empty(8), np.empty(cells, np.int32)
     tanks, demands = len(tank), len(demand)
     per_k = (tanks - 1) / (tank[-1] - tank[0])
-    padded = np.empty(cells + 2 * noisy.cubics.shape[-1], np.float32)
+    padded = np.zeros(cells + 2 * noisy.cubics.shape[-1], np.float32)
+    lasts, in_piece = np.empty(cells, np.int32), np.empty(cells, np.int32)
+    places = np.empty(cells, np.float32)
 
     for node in range(len(out)):
         for j in range(8):
@@ -111,9 +112,8 @@ def back_up(
                 cost_base += storage_states[node, i] * step_maps[action, STORAGE + i, cost]
             flag = np.int32(1 << action)
             by_demand, by_tank = step_maps[action, DEMAND, TANK], step_maps[action, TANK, TANK]
-            cubics, reach, pieces_per_cell = calm if action == _SPILL else noisy
+            cubics, window, reach, pieces_per_cell = calm if action == _SPILL else noisy
             _, pieces, _, width = cubics.shape
-            window = width // demands
             for f in range(prices):
                 cost_eur = np.float32(cost_base + price[f] * step_maps[action, PRICE, cost])
                 best = out[node, f]
@@ -125,14 +125,18 @@ def back_up(
                         best[cell] = q if better else best[cell]
                     continue
                 block = blocks[next_nodes[action, node] * prices + f]
-                _pad(block, demands, width - demands, padded)
+                _pad(block, demands, (window - 1) * demands, padded)
+                # In a loop of its own this vectorises, and no sum has to wait for its address.
+                for cell in range(cells):
+                    after_c = tank_base + by_demand * cell_kw[cell] + by_tank * cell_c[cell]
+                    lasts[cell], in_piece[cell], places[cell] = _locate(
+                        (after_c - tank[0]) * per_k, reach, pieces_per_cell, pieces, tanks, window
+                    )
                 for cell in range(cells):
                     if not bits[cell] & flag:
                         continue
-                    after_c = tank_base + by_demand * cell_kw[cell] + by_tank * cell_c[cell]
-                    mean = (after_c - tank[0]) * per_k
-                    last, piece, t = _locate(mean, reach, pieces_per_cell, pieces, tanks, window)
-                    q, first, lane = cost_eur, np.uint64(last * demands), cell_lanes[cell]
+                    lane, piece, t = cell_lanes[cell], in_piece[cell], places[cell]
+                    q, first = cost_eur, np.uint64(lasts[cell] * demands)
                     for k in range(width):
                         q += _chance(cubics, lane, piece, k, t) * padded[first + np.uint64(k)]
                     best[cell] = min(best[cell], q)
