@@ -62,7 +62,7 @@ def scaling(scenario: Scenario, method: str) -> None:
     cases = [(scenario, 1.0), (scenario, TEN_TIMES_THE_NODES), (longer, 1.0)]
     nodes = [make_scheme(each, method, resolution).grid.nodes for each, resolution in cases]
     passes = (backward_pass(each, method, resolution) for each, resolution in cases)
-    base_s, finer_s, longer_s = median_seconds(*passes, rounds=3)
+    base_s, finer_s, longer_s = median_seconds(*passes, rounds=9)
     print(f"{method}: {nodes[0]:,} nodes in {base_s:.3f} s")
     print(f"  {nodes[1] / nodes[0]:4.1f}x the nodes take {finer_s / base_s:4.1f}x the time")
     print(f"  10.0x the steps take {longer_s / base_s:4.1f}x the time")

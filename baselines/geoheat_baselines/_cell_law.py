@@ -17,7 +17,7 @@ from geoheat_env._layout import DEMAND, DEMAND_NOISE, TANK
 
 # The tank's noise is followed this many standard deviations each way, in this many pieces.
 _DEVIATIONS, _PIECES = 5.5, 200
-_VECTOR_FLOATS = 8
+_NEGLIGIBLE, _VECTOR_FLOATS = 1e-7, 8
 
 
 class CellLaw(NamedTuple):
@@ -25,11 +25,14 @@ class CellLaw(NamedTuple):
     into its cell, which is the window's last; past their end, the chances stay as they are.
 
     Attributes:
-        cubics: [demand node, piece, power, window's tank cell * next demand], then zeros.
+        cubics: [demand node, piece, power, entry]. The window's entries are its tank cells times
+            the next demands. Those with a chance worth counting are kept.
+        first_entries: the first one kept, [demand node, piece].
         window: the number of tank cells in reach.
     """
 
     cubics: np.ndarray
+    first_entries: np.ndarray
     window: int
     reach: float
     pieces_per_cell: float
@@ -44,7 +47,7 @@ def calm_law(grid: Grid, kept: float, noise: np.ndarray) -> CellLaw:
     """With no noise in the tank, the window is one cell."""
     cubics = np.zeros((len(grid.demand), 1, 4, len(grid.demand)), np.float32)
     cubics[:, 0, 0] = cell_chances_1d(grid.demand, kept, noise[DEMAND_NOISE, DEMAND])
-    return CellLaw(_whole_vectors(cubics), 1, 0.0, 1.0)
+    return CellLaw(*_trimmed(cubics), 1, 0.0, 1.0)
 
 
 def noisy_law(grid: Grid, kept: float, noise: np.ndarray) -> CellLaw:
@@ -71,12 +74,18 @@ def noisy_law(grid: Grid, kept: float, noise: np.ndarray) -> CellLaw:
     cubics = np.array(spline.c[::-1].transpose(2, 1, 0, 3), np.float32, order="C")
     # Numbers this small would turn subnormal in the kernel, which slows it manyfold.
     cubics[np.abs(cubics) < 1e-15] = 0
-    return CellLaw(_whole_vectors(cubics), chances.shape[2], reach, pieces / span)
+    return CellLaw(*_trimmed(cubics), chances.shape[2], reach, pieces / span)
 
 
-def _whole_vectors(cubics: np.ndarray) -> np.ndarray:
-    """A few entries that fill no vector register would take as long as all the others."""
-    return np.pad(cubics, [(0, 0)] * 3 + [(0, -cubics.shape[-1] % _VECTOR_FLOATS)])
+def _trimmed(cubics: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A cold tank goes with high demand, so the window's first and last entries hardly occur."""
+    counts = np.abs(cubics).sum(axis=2) > _NEGLIGIBLE
+    first = counts.argmax(axis=-1)
+    width = (counts.shape[-1] - counts[..., ::-1].argmax(axis=-1) - first).max()
+    # A few entries that fill no vector register would take as long as all the others.
+    width += -width % _VECTOR_FLOATS
+    padded = np.pad(cubics, [(0, 0)] * 3 + [(0, width)])
+    return np.take_along_axis(padded, first[..., None, None] + np.arange(width), axis=-1), first
 
 
 def _edges(axis: np.ndarray, kept: float) -> np.ndarray:

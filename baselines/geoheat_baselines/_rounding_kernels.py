@@ -35,17 +35,16 @@ def _chance(cubics: np.ndarray, lane: int, piece: int, cell: int, t: np.float32)
 @kernel(fast_math=True)
 def chances(law: CellLaw, tank: np.ndarray, lanes: np.ndarray, after_c: np.ndarray) -> np.ndarray:
     """The law of the next cell from each demand node and tank mean: (n, tank * demand)."""
-    cubics, window, reach, pieces_per_cell = law
+    cubics, first_entries, window, reach, pieces_per_cell = law
     (demands, pieces), tanks = cubics.shape[:2], len(tank)
     out = np.zeros((len(lanes), tanks * demands), np.float32)
     for n in range(len(lanes)):
         mean = (after_c[n] - tank[0]) * ((tanks - 1) / (tank[-1] - tank[0]))
         last, piece, t = _locate(mean, reach, pieces_per_cell, pieces, tanks, window)
-        for w in range(window):
+        for k in range(cubics.shape[-1]):
+            w, j = divmod(first_entries[lanes[n], piece] + k, demands)
             cell = min(max(last + 1 - window + w, 0), tanks - 1)
-            for j in range(demands):
-                chance = _chance(cubics, lanes[n], piece, w * demands + j, t)
-                out[n, cell * demands + j] += max(chance, 0)
+            out[n, cell * demands + j] += max(_chance(cubics, lanes[n], piece, k, t), 0)
     return out
 
 
@@ -91,7 +90,8 @@ def back_up(
     base, bits = np.empty(8), np.empty(cells, np.int32)
     tanks, demands = len(tank), len(demand)
     per_k = (tanks - 1) / (tank[-1] - tank[0])
-    padded = np.zeros(cells + 2 * noisy.cubics.shape[-1], np.float32)
+    widest = max(noisy.cubics.shape[-1], calm.cubics.shape[-1])
+    padded = np.zeros(cells + 2 * noisy.window * demands + widest, np.float32)
     lasts, in_piece = np.empty(cells, np.int32), np.empty(cells, np.int32)
     places = np.empty(cells, np.float32)
 
@@ -112,7 +112,9 @@ def back_up(
                 cost_base += storage_states[node, i] * step_maps[action, STORAGE + i, cost]
             flag = np.int32(1 << action)
             by_demand, by_tank = step_maps[action, DEMAND, TANK], step_maps[action, TANK, TANK]
-            cubics, window, reach, pieces_per_cell = calm if action == _SPILL else noisy
+            cubics, first_entries, window, reach, pieces_per_cell = (
+                calm if action == _SPILL else noisy
+            )
             _, pieces, _, width = cubics.shape
             for f in range(prices):
                 cost_eur = np.float32(cost_base + price[f] * step_maps[action, PRICE, cost])
@@ -136,7 +138,8 @@ def back_up(
                     if not bits[cell] & flag:
                         continue
                     lane, piece, t = cell_lanes[cell], in_piece[cell], places[cell]
-                    q, first = cost_eur, np.uint64(lasts[cell] * demands)
+                    entry = first_entries[np.uint64(lane), np.uint64(piece)]
+                    q, first = cost_eur, np.uint64(lasts[cell] * demands + entry)
                     for k in range(width):
                         q += _chance(cubics, lane, piece, k, t) * padded[first + np.uint64(k)]
                     best[cell] = min(best[cell], q)
