@@ -48,7 +48,7 @@ def beside_quantecon(scenario: Scenario, method: str, resolution: float) -> None
         backward_induction, problem, scenario.time.steps, -step.terminal_cost_eur
     )
     ours = backward_pass(scenario, method, resolution)
-    our_s, their_s = median_seconds(ours, theirs, rounds=3)
+    our_s, their_s = median_seconds(ours, theirs, rounds=9)
     matrix_mb = (matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes) / 1e6
     our_mb, their_mb = peak_megabytes(ours), matrix_mb + peak_megabytes(theirs)
     difference = np.abs(solution.node_values(0) / theirs()[0][0] + 1).max()

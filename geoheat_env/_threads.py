@@ -3,6 +3,7 @@
 import functools
 import itertools
 import os
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,6 +11,8 @@ from geoheat_env._errors import GeoHeatError
 
 # Below this many nodes, waking a thread takes longer than it saves.
 _NODES_PER_THREAD = 10_000
+# Large work is cut finer, as its parts differ in cost and a thread may be held up.
+_NODES_PER_SLICE, _MOST_SLICES_PER_THREAD = 50_000, 8
 
 
 def thread_count() -> int:
@@ -29,11 +32,25 @@ def in_parallel(work: Callable[[int, int], None], count: int, nodes: int) -> Non
     threads solve at once.
     """
     threads = max(1, min(thread_count(), count, nodes // _NODES_PER_THREAD))
-    own, *others = itertools.pairwise(count * part // threads for part in range(threads + 1))
-    futures = [_pool(os.getpid()).submit(work, *bounds) for bounds in others]
-    work(*own)
+    if threads == 1:
+        work(0, count)
+        return
+    wanted = max(threads, min(nodes // _NODES_PER_SLICE, _MOST_SLICES_PER_THREAD * threads, count))
+    slices = deque(itertools.pairwise(count * part // wanted for part in range(wanted + 1)))
+
+    def take_slices() -> None:
+        while True:
+            try:
+                bounds = slices.popleft()
+            except IndexError:
+                return
+            work(*bounds)
+
+    futures = [_pool(os.getpid()).submit(take_slices) for _ in range(threads - 1)]
+    take_slices()
     for future in futures:
-        future.result()
+        if not future.cancel():  # One that has not woken yet has nothing left to do.
+            future.result()
 
 
 @functools.cache

@@ -66,9 +66,9 @@ class RoundingScheme(Scheme):
         nodes, prices, demands, tanks = grid.shape
         values = np.empty((nodes, prices, demands * tanks), np.float32)
         plan, (calm, noisy) = self._plan(step), self._cell_laws(step)
+        shared = _shared_expectations(plan, table)
 
         def work(first: int, stop: int) -> None:
-            following, shared = _shared_expectations(plan, table, first, stop)
             kernels.back_up(
                 table.reshape(-1, tanks * demands),
                 shared,
@@ -77,7 +77,7 @@ class RoundingScheme(Scheme):
                 tables.mask_matrix,
                 tables.mask_offsets[step],
                 self._storage_states[first:stop],
-                following,
+                plan.following[:, first:stop].copy(),
                 grid.demand,
                 grid.price,
                 grid.tank,
@@ -168,20 +168,18 @@ class RoundingScheme(Scheme):
         return found
 
 
-def _shared_expectations(
-    plan: _Plan, table: np.ndarray, first: int, stop: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """For storage nodes `first` to `stop`: `plan.following`, counted within the few nodes that they
-    reach, and the expectations there as [law, node, price, cell]."""
-    following, actions = plan.following[:, first:stop].copy(), plan.shared_rows >= 0
-    lowest = following[actions].min(axis=1)
-    following[actions] -= lowest[:, None]
-    counts, cells = following[actions].max(axis=1) + 1, plan.laws.shape[-1]
-    shared = np.empty((len(counts), counts.max(), table.shape[1], cells), np.float32)
-    for row, (start, count) in enumerate(zip(lowest, counts, strict=True)):
-        later = table[plan.reached[row][start : start + count]].reshape(-1, cells)
-        np.matmul(later, plan.laws[row], out=shared[row, :count].reshape(later.shape))
-    return following, shared
+def _shared_expectations(plan: _Plan, table: np.ndarray) -> np.ndarray:
+    """At the storage nodes that each law's action reaches: [law, node, price, cell]."""
+    most, cells = max(map(len, plan.reached)), plan.laws.shape[-1]
+    shared = np.empty((len(plan.laws), most, table.shape[1], cells), np.float32)
+
+    def work(first: int, stop: int) -> None:
+        for law, reached, out in zip(plan.laws, plan.reached, shared, strict=True):
+            later = table[reached[first:stop]].reshape(-1, cells)
+            np.matmul(later, law, out=out[first:].reshape(-1, cells)[: len(later)])
+
+    in_parallel(work, most, shared.size)
+    return shared
 
 
 def _round(index: np.ndarray) -> np.ndarray:

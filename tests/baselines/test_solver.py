@@ -191,12 +191,14 @@ def test_a_long_horizon_keeps_few_tables_and_loses_nothing(monkeypatch):
         assert len(tables.checkpoints) + len(tables._between) <= 2 * 20 + 2
 
 
-def test_threads_change_nothing(monkeypatch):
+@pytest.mark.parametrize("method", RESOLUTIONS)
+def test_threads_change_nothing(monkeypatch, method):
     values = []
     for threads in ("1", "3"):
         monkeypatch.setenv("GEOHEAT_THREADS", threads)
-        values.append(solve({"time": {"steps": 3}}, cache=False).node_values(0))
-    assert np.array_equal(*values)
+        values.append(solve({"time": {"steps": 3}}, method, cache=False).node_values(0))
+    # BLAS may round a product otherwise when its rows are split.
+    np.testing.assert_allclose(*values, rtol=0 if method == "dp" else 1e-5)
 
 
 @pytest.mark.parametrize(
