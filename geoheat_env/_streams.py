@@ -14,6 +14,7 @@ from numba import types
 from numba.extending import intrinsic, register_jitable
 
 from geoheat_env._compiling import inlined
+from geoheat_env._errors import GeoHeatError
 
 Stream = tuple[Any, Any, Any, Any]
 WORDS = 4
@@ -23,6 +24,8 @@ _LAYERS, _MAGNITUDES = 256, 2**52
 
 def stream_of(state: Mapping[str, Any]) -> list[int]:
     """From a `PCG64`'s `state`."""
+    if state["bit_generator"] != "PCG64":
+        raise GeoHeatError(f"bit_generator = {state['bit_generator']!r}: must be 'PCG64'")
     return [*divmod(state["state"]["state"], 2**64), *divmod(state["state"]["inc"], 2**64)]
 
 

@@ -107,6 +107,13 @@ def test_a_snapshot_through_json():
     assert data_equivalence(env.step(wait), twin.step(wait), exact=True)
 
 
+def test_a_snapshot_of_another_generator_is_refused():
+    env = GeoHeatVectorEnv(1)
+    env.reset(seed=0)
+    with pytest.raises(GeoHeatError, match="PCG64DXSM"):
+        env.restore(env.snapshot() | {"generators": [np.random.PCG64DXSM(0).state]})
+
+
 def test_staggered_envs_end_in_turn():
     env = GeoHeatVectorEnv(4, stagger=True, autoreset_mode="SameStep")
     env.reset(seed=0)
