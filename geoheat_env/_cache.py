@@ -60,15 +60,13 @@ def cached_arrays(name: str, build: Callable[[], dict[str, np.ndarray]]) -> dict
 
 
 @functools.cache
-def source_digest(*files: Path) -> str:
-    """A hash of the code that computes an entry, so that no release reads another's results."""
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
-
-
-@functools.cache
 def package_digest(folder: Path) -> str:
-    """Of all its modules, as a list of those that matter would go stale unseen."""
-    return source_digest(*sorted(folder.glob("*.py")))
+    """A hash of the code that computes an entry, so that no release reads another's results.
+
+    It covers all the folder's modules, as a list of those that matter would go stale unseen.
+    """
+    files = sorted(folder.glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 
 def physics_digest() -> str:

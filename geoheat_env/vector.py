@@ -69,7 +69,11 @@ class GeoHeatVectorEnv(VectorEnv):
         self._steps = np.zeros(self.num_envs, np.int64)
         self._bits = np.zeros(self.num_envs, np.int64)
         self._streams = np.zeros((self.num_envs, _streams.WORDS), np.uint64)
-        self._begun = False
+
+    @property
+    def _begun(self) -> bool:
+        """No mask is empty, and the first reset takes in every env."""
+        return bool(self._bits[0])
 
     def reset(
         self,
@@ -124,7 +128,6 @@ class GeoHeatVectorEnv(VectorEnv):
         if {states.shape[:-1], steps.shape, (len(snapshot["generators"]),)} != {(self.num_envs,)}:
             raise GeoHeatError(f"the snapshot is not of {self.num_envs} envs that have begun")
         self._streams[:] = [_streams.stream_of(state) for state in snapshot["generators"]]
-        self._begun = True
         self._states, self._steps = states, steps
         self._bits = self._tables.mask_bits(steps, states)
         return self._tables.observe(steps, states)
@@ -150,7 +153,6 @@ class GeoHeatVectorEnv(VectorEnv):
             if chosen[env] and (each is not None or not self._begun):
                 generator, _ = seeding.np_random(each)
                 self._streams[env] = _streams.stream_of(generator.bit_generator.state)
-        self._begun = True
 
     def _restart(
         self, chosen: np.ndarray, law: np.ndarray, first_steps: np.ndarray | int = 0

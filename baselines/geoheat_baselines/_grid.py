@@ -54,8 +54,8 @@ class Grid:
 
     def storage_positions(self, storage: np.ndarray) -> np.ndarray:
         """The storage's part of some states, along the `storage` axes."""
-        rotated = storage @ self.projection
-        return rotated / self._reach_at(rotated)
+        projected = storage @ self.projection
+        return projected / self._reach_at(projected)
 
     def _reach_at(self, points: np.ndarray) -> np.ndarray:
         reach = np.empty_like(points)

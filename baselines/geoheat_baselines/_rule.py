@@ -1,6 +1,5 @@
 """A thermostat with tuned thresholds."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,9 @@ from scipy.optimize import differential_evolution
 
 from geoheat_baselines._paths import Stream, draw_paths, generator
 from geoheat_baselines._policy import Policy, cheapest_feasible
+from geoheat_baselines._solution import solver_digest
 from geoheat_env import Action, Scenario, TransitionOperator
-from geoheat_env._cache import cached_array, digest, package_digest, physics_digest
+from geoheat_env._cache import cached_array, digest
 from geoheat_env._layout import DEMAND, STORAGE, TANK, Input
 from geoheat_env._rules import MASK_OF_BITS
 from geoheat_env._scenario import ScenarioLike
@@ -75,8 +75,7 @@ class _Rule:
 
 
 def _tuned(scenario: Scenario) -> np.ndarray:
-    code = physics_digest() + package_digest(Path(__file__).parent)
-    key = digest([scenario.to_dict()["start"], code])
+    key = digest([scenario.to_dict()["start"], solver_digest()])
     return cached_array(f"rule-{scenario.fingerprint}-{key}", lambda: _tune(scenario))
 
 

@@ -184,5 +184,5 @@ def make_scheme(scenario: ScenarioLike, method: str, resolution: float) -> Schem
 
 
 def solver_digest() -> str:
-    """Changes with the code that computes a solution."""
+    """Changes with the code that computes a solution, or tunes the rule."""
     return physics_digest() + package_digest(Path(__file__).parent)
