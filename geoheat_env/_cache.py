@@ -63,10 +63,13 @@ def cached_arrays(name: str, build: Callable[[], dict[str, np.ndarray]]) -> dict
 def package_digest(folder: Path) -> str:
     """A hash of the code that computes an entry, so that no release reads another's results.
 
-    It covers all the folder's modules, as a list of those that matter would go stale unseen.
+    It covers every module and shipped model below `folder`, as a list of those that matter would
+    go stale unseen.
     """
-    files = sorted(folder.glob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+    hashed = hashlib.sha256()
+    for file in sorted([*folder.rglob("*.py"), *folder.rglob("*.json")]):
+        hashed.update(file.relative_to(folder).as_posix().encode() + file.read_bytes())
+    return hashed.hexdigest()[:16]
 
 
 def physics_digest() -> str:
