@@ -8,7 +8,7 @@ import numpy as np
 
 from geoheat_env import GeoHeatError
 from geoheat_env.data import read_meter
-from geoheat_env.data._cells import MOST_BYTES, MOST_ROWS
+from geoheat_env.data._reading.cells import MOST_BYTES, MOST_ROWS
 
 TEN_YEARS_OF_MINUTES = 5_256_000
 

@@ -10,10 +10,10 @@ from quantecon.markov import DiscreteDP, backward_induction
 from timing import median_seconds
 
 from geoheat_baselines import solve
-from geoheat_baselines._induction import StepTables
-from geoheat_baselines._resources import single_threaded_blas
-from geoheat_baselines._solution import make_scheme
+from geoheat_baselines._solvers.induction import ExpectedValues
+from geoheat_baselines._solvers.solution import make_scheme
 from geoheat_env import Scenario, load_scenario
+from geoheat_env._support.resources import single_threaded_blas
 
 # At resolution 1, dp's matrix would take QuantEcon over 20 GB.
 RESOLUTIONS = {"dp-paper": 1.0, "dp": 0.7}
@@ -24,9 +24,9 @@ def backward_pass(scenario: Scenario, method: str, resolution: float) -> Callabl
     """Only the grid is given. Unlike QuantEcon's matrix, our weights are built on the clock."""
     given = make_scheme(scenario, method, resolution)
 
-    def run() -> StepTables:
+    def run() -> ExpectedValues:
         with single_threaded_blas():
-            return StepTables.solve(type(given)(scenario, given.grid))
+            return ExpectedValues.solve(type(given)(scenario, given.grid))
 
     return run
 

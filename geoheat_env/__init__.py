@@ -2,14 +2,14 @@
 
 import gymnasium as _gymnasium
 
-from geoheat_env._action import Action
-from geoheat_env._env import GeoHeatEnv, InfeasibleActionError
-from geoheat_env._errors import GeoHeatError
-from geoheat_env._operator import TransitionOperator
-from geoheat_env._plant import Replay
+from geoheat_env._gym import GeoHeatEnv, InfeasibleActionError
+from geoheat_env._mdp import Replay, TransitionOperator
+from geoheat_env._physics import Action
 from geoheat_env._scenario import ENV_IDS as _ENV_IDS
 from geoheat_env._scenario import Scenario, load_scenario
+from geoheat_env._support import GeoHeatError
 
+__version__ = "0.2.0"
 __all__ = [
     "Action",
     "GeoHeatEnv",

@@ -12,31 +12,42 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from geoheat_env import _streams
-from geoheat_env import _vector_kernels as kernels
-from geoheat_env._action import Action, checked_actions
-from geoheat_env._env import GeoHeatEnv, infeasible_error, raises_on_infeasible
-from geoheat_env._errors import GeoHeatError, unknown, whole_number
-from geoheat_env._layout import Input
-from geoheat_env._operator import checked_states, checked_steps
-from geoheat_env._plant import ReplayLike
-from geoheat_env._rules import MASK_OF_BITS
+from geoheat_env._gym import GeoHeatEnv, infeasible_error, raises_on_infeasible, streams
+from geoheat_env._gym import vector_kernels as kernels
+from geoheat_env._mdp import ReplayLike, checked_states, checked_steps, tables_for
+from geoheat_env._physics import (
+    MASK_OF_BITS,
+    NOISES,
+    PRICE_NOISE,
+    Action,
+    Input,
+    checked_actions,
+    start_draws,
+    start_law,
+)
 from geoheat_env._scenario import ScenarioLike, load_scenario
-from geoheat_env._start import start_law
-from geoheat_env._tables import tables_for
-from geoheat_env._threads import in_parallel
+from geoheat_env._support import GeoHeatError, in_parallel, unknown, whole_number
 
 __all__ = ["GeoHeatVectorEnv", "make_vector_env"]
 
 Infos = dict[str, Any]
 _NO_REQUEST = np.empty(0, np.int64)
+_START_DRAWS = 4
 
 
 class GeoHeatVectorEnv(VectorEnv):
     """Equals a `SyncVectorEnv` of `GeoHeatEnv`s, bit for bit, in each autoreset mode.
 
-    With `stagger`, a full reset spreads the envs evenly over the horizon, and only their later
-    episodes are whole. A learner then sees all seasons at once.
+    Args:
+        num_envs: how many envs step together.
+        scenario: a preset's name, a TOML path, a dict or a `Scenario`.
+        on_infeasible, start_date, days: as for `GeoHeatEnv`.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled", as in Gymnasium.
+        stagger: a full reset spreads the envs evenly over the horizon, and only their later
+            episodes are whole. A learner then sees all seasons at once.
+
+    Raises:
+        GeoHeatError: if an argument is invalid.
     """
 
     def __init__(
@@ -50,7 +61,7 @@ class GeoHeatVectorEnv(VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         stagger: bool = False,
     ) -> None:
-        self.num_envs = whole_number("num_envs", num_envs, 1)
+        count = self.num_envs = whole_number("num_envs", num_envs, 1)
         self.scenario = load_scenario(scenario).window(start_date, days)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
@@ -62,18 +73,30 @@ class GeoHeatVectorEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
-        self._start_law, self._random_price = start_law(self.scenario), self.scenario.fuel.is_random
-        self._first_steps = np.arange(self.num_envs) * tables.steps // self.num_envs * stagger
-        self._mean_residual_kw = tables.inputs[:, Input.MEAN_RESIDUAL_KW].copy()
-        self._states = np.zeros((self.num_envs, tables.size))
-        self._steps = np.zeros(self.num_envs, np.int64)
-        self._bits = np.zeros(self.num_envs, np.int64)
-        self._streams = np.zeros((self.num_envs, _streams.WORDS), np.uint64)
+        self._problem = kernels.Problem(
+            tables.slots,
+            tables.transition,
+            tables.mask_test,
+            tables.mask_offsets,
+            tables.observer.map,
+            tables.terminal_prices,
+            tables.inputs[:, Input.MEAN_RESIDUAL_KW].copy(),
+            start_law(self.scenario),
+            self.scenario.fuel.is_random,
+        )
+        self._first_steps = np.arange(count) * tables.steps // count * stagger
+        self._envs = kernels.Envs(
+            states=np.zeros((count, tables.size)),
+            steps=np.zeros(count, np.int64),
+            bits=np.zeros(count, np.int64),
+            streams=np.zeros((count, streams.WORDS), np.uint64),
+            draws=np.zeros((0 if streams.agree_with_numpy() else count, _START_DRAWS)),
+        )
 
     @property
     def _begun(self) -> bool:
         """No mask is empty, and the first reset takes in every env."""
-        return bool(self._bits[0])
+        return bool(self._envs.bits[0])
 
     def reset(
         self,
@@ -81,86 +104,136 @@ class GeoHeatVectorEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[np.ndarray, Infos]:
-        """Env i gets `seed + i`. `options["reset_mask"]` resets only some envs."""
+        """Begin episodes.
+
+        Args:
+            seed: env i gets `seed + i`; or a list with a seed or None for each env.
+            options: as for `GeoHeatEnv.reset`. `reset_mask`, (num_envs,) bool, resets only some.
+
+        Returns:
+            Observations, (num_envs, entries) float32, and a dict of info arrays.
+
+        Raises:
+            GeoHeatError: if an option or the number of seeds is invalid.
+        """
         options = dict(options or {})
-        chosen = self._chosen(options.pop("reset_mask", None))
+        selected = self._selected(options.pop("reset_mask", None))
         law = start_law(self.scenario, options)
-        self._seed(seed, chosen)
-        return self._restart(chosen, law, self._first_steps if chosen.all() else 0)
+        self._seed(seed, selected)
+        return self._restart(selected, law, self._first_steps if selected.all() else 0)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Infos]:
+        """Step every env.
+
+        Args:
+            actions: integers from 0 to 4, (num_envs,).
+
+        Returns:
+            Observations, rewards in EUR, terminations, truncations (all False) and infos.
+
+        Raises:
+            GeoHeatError: if `actions` has another shape or other values.
+            InfeasibleActionError: outside the mask, with `on_infeasible="raise"`.
+            ResetNeeded: before the first reset, or after an end with autoreset disabled.
+        """
         tables, mode = self._tables, self.autoreset_mode
         requested = checked_actions(actions)
         if requested.shape != (self.num_envs,):
             raise GeoHeatError(f"actions of shape {requested.shape}: must be ({self.num_envs},)")
         if not self._begun or (
-            mode != AutoresetMode.NEXT_STEP and self._steps.max() == tables.steps
+            mode != AutoresetMode.NEXT_STEP and self._envs.steps.max() == tables.steps
         ):
             raise gymnasium.error.ResetNeeded("an episode is over or has not begun: call reset()")
         if self._raises:
-            refused = (self._bits >> requested & 1 == 0) & (self._steps < tables.steps)
+            refused = (self._envs.bits >> requested & 1 == 0) & (self._envs.steps < tables.steps)
             for env in np.flatnonzero(refused)[:1]:
-                raise infeasible_error(requested[env], self._bits[env], self._steps[env])
+                raise infeasible_error(requested[env], self._envs.bits[env], self._envs.steps[env])
+        if len(self._envs.draws):
+            self._draw_with_numpy(np.ones(self.num_envs), starting=self._envs.steps == tables.steps)
         observations, rewards, infos = self._run(requested.copy())
-        terminated = self._steps == tables.steps
+        terminated = self._envs.steps == tables.steps
         if mode == AutoresetMode.SAME_STEP and terminated.any():
             observations, infos = self._restart_at_once(terminated, observations, infos)
         return observations, rewards, terminated, np.zeros(self.num_envs, bool), infos
 
     def action_masks(self) -> np.ndarray:
-        """Which actions are feasible now, (num_envs, 5) int8."""
+        """Which actions are feasible now.
+
+        Returns:
+            (num_envs, 5) int8, with 1 for feasible.
+
+        Raises:
+            ResetNeeded: before the first reset.
+        """
         if not self._begun:
             raise gymnasium.error.ResetNeeded("there is no mask before the first reset()")
-        return MASK_OF_BITS.take(self._bits, axis=0)
+        return MASK_OF_BITS.take(self._envs.bits, axis=0)
 
     def snapshot(self) -> dict[str, Any]:
-        """Where every episode and its noise stand, as JSON-ready data for `restore`."""
+        """Note where every episode and its noise stand.
+
+        Returns:
+            JSON-ready data for `restore`.
+        """
         return {
-            "states": self._states.tolist(),
-            "steps": self._steps.tolist(),
-            "generators": [_streams.state_of(stream) for stream in self._streams if self._begun],
+            "states": self._envs.states.tolist(),
+            "steps": self._envs.steps.tolist(),
+            "generators": [
+                streams.state_of(stream) for stream in self._envs.streams if self._begun
+            ],
         }
 
     def restore(self, snapshot: dict[str, Any]) -> np.ndarray:
-        """Continue from a `snapshot`, and return the observations there."""
+        """Continue from a snapshot.
+
+        Args:
+            snapshot: from `snapshot`, of as many envs on the same scenario.
+
+        Returns:
+            The observations there, (num_envs, entries) float32.
+
+        Raises:
+            GeoHeatError: if the snapshot does not fit these envs.
+        """
         states = checked_states(np.array(snapshot["states"]), self._tables.size)
         steps = checked_steps(np.array(snapshot["steps"]), self._tables.steps)
         if {states.shape[:-1], steps.shape, (len(snapshot["generators"]),)} != {(self.num_envs,)}:
             raise GeoHeatError(f"the snapshot is not of {self.num_envs} envs that have begun")
-        self._streams[:] = [_streams.stream_of(state) for state in snapshot["generators"]]
-        self._states, self._steps = states, steps
-        self._bits = self._tables.mask_bits(steps, states)
+        self._envs.streams[:] = [streams.stream_of(state) for state in snapshot["generators"]]
+        self._envs.states[:], self._envs.steps[:] = states, steps
+        self._envs.bits[:] = self._tables.mask_bits(steps, states)
         return self._tables.observe(steps, states)
 
-    def _chosen(self, reset_mask: Any) -> np.ndarray:
+    def _selected(self, reset_mask: Any) -> np.ndarray:
         if reset_mask is None:
             return np.ones(self.num_envs, bool)
-        chosen = np.array(reset_mask)
-        if chosen.dtype != bool or chosen.shape != (self.num_envs,):
+        selected = np.array(reset_mask)
+        if selected.dtype != bool or selected.shape != (self.num_envs,):
             raise GeoHeatError(
                 f"reset_mask = {reset_mask!r}: must be a bool array of shape ({self.num_envs},)"
             )
-        if not self._begun and not chosen.all():
+        if not self._begun and not selected.all():
             raise GeoHeatError("reset_mask leaves out envs that have not begun: reset all first")
-        return chosen
+        return selected
 
-    def _seed(self, seed: int | Sequence[int | None] | None, chosen: np.ndarray) -> None:
+    def _seed(self, seed: int | Sequence[int | None] | None, selected: np.ndarray) -> None:
         if seed is None or isinstance(seed, int | np.integer):
             seed = [None if seed is None else int(seed) + env for env in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise GeoHeatError(f"seed has {len(seed)} entries: it needs {self.num_envs}")
         for env, each in enumerate(seed):
-            if chosen[env] and (each is not None or not self._begun):
+            if selected[env] and (each is not None or not self._begun):
                 generator, _ = seeding.np_random(each)
-                self._streams[env] = _streams.stream_of(generator.bit_generator.state)
+                self._envs.streams[env] = streams.stream_of(generator.bit_generator.state)
 
     def _restart(
-        self, chosen: np.ndarray, law: np.ndarray, first_steps: np.ndarray | int = 0
+        self, selected: np.ndarray, law: np.ndarray, first_steps: np.ndarray | int = 0
     ) -> tuple[np.ndarray, Infos]:
-        kernels.restart(self._streams, chosen, law, self._states)
-        np.copyto(self._steps, first_steps, where=chosen)
+        self._draw_with_numpy(selected, starting=selected)
+        kernels.restart(self._envs, selected, law)
+        np.copyto(self._envs.steps, first_steps, where=selected)
         observations, _, infos = self._run(_NO_REQUEST)
-        return observations, _only(infos, chosen)
+        return observations, _only(infos, selected)
 
     def _restart_at_once(
         self, ended: np.ndarray, observations: np.ndarray, infos: Infos
@@ -174,26 +247,29 @@ class GeoHeatVectorEnv(VectorEnv):
             "final_info": _only(infos, ended),
             "_final_info": ended.copy(),
         }
-        observations, fresh = self._restart(ended, self._start_law)
+        observations, fresh = self._restart(ended, self._problem.start_law)
         for key, values in fresh.items():
             infos[key][ended] = values[ended]
         return observations, infos | final
 
+    def _draw_with_numpy(self, selected: np.ndarray, starting: np.ndarray) -> None:
+        """Slow, but right under a NumPy whose normal sampler is not the one that we compile."""
+        envs, rng = self._envs, np.random.default_rng()
+        noises = NOISES if self._problem.random_price else PRICE_NOISE
+        for env in np.flatnonzero(selected[: len(envs.draws)]):
+            rng.bit_generator.state = streams.state_of(envs.streams[env])
+            drawn = start_draws(rng) if starting[env] else rng.standard_normal(noises)
+            envs.draws[env] = np.pad(drawn, (0, _START_DRAWS - len(drawn)))
+            envs.streams[env] = streams.stream_of(rng.bit_generator.state)
+
     def _run(self, requested: np.ndarray) -> tuple[np.ndarray, np.ndarray, Infos]:
         """Take a step, or with no request only look. Returns observations, rewards and infos."""
-        tables, count = self._tables, self.num_envs
+        count = self.num_envs
         observations = np.empty((count, len(self.observation_names)), np.float32)
         masks, figures = np.empty((count, len(Action)), np.int8), np.empty((kernels.FIGURES, count))
         applied, infeasible = np.empty(count, np.int64), np.empty(count, bool)
-        work = functools.partial(
-            kernels.step_envs,
-            *(tables.sized, tables.transition, self._random_price, self._start_law),
-            *tables.observer.layout,
-            *tables.mask_test,
-            *(self._mean_residual_kw, tables.terminal_prices),
-            *(self._streams, self._states, self._steps, self._bits),
-            *(requested, applied, infeasible, observations, masks, figures),
-        )
+        report = kernels.Report(observations, masks, applied, infeasible, figures)
+        work = functools.partial(kernels.step_envs, self._problem, self._envs, requested, report)
         in_parallel(work, count, count)
         infos = {
             "action_mask": masks,
@@ -221,7 +297,21 @@ def make_vector_env(
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     **arguments: Any,
 ) -> VectorEnv:
-    """The native vector env, or a `SyncVectorEnv` for the heat equation, replays and rendering."""
+    """What `gymnasium.make_vec` calls.
+
+    Args:
+        num_envs: how many envs step together.
+        scenario: a preset's name, a TOML path, a dict or a `Scenario`.
+        plant, replay, render_mode: as for `GeoHeatEnv`.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled", as in Gymnasium.
+        **arguments: the other arguments of `GeoHeatVectorEnv`.
+
+    Returns:
+        The native vector env, or a `SyncVectorEnv` for the heat equation, replays and rendering.
+
+    Raises:
+        GeoHeatError: if an argument is invalid.
+    """
     if plant == "reduced" and replay is None and render_mode is None:
         return GeoHeatVectorEnv(num_envs, scenario, autoreset_mode=autoreset_mode, **arguments)
     make_one = functools.partial(
@@ -238,9 +328,9 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
         raise unknown("autoreset_mode", mode, (each.value for each in AutoresetMode)) from None
 
 
-def _only(infos: Infos, chosen: np.ndarray) -> Infos:
+def _only(infos: Infos, selected: np.ndarray) -> Infos:
     """A copy in which the other envs' entries are zero and marked absent, as Gymnasium has it."""
     kept = {key: values.copy() for key, values in infos.items()}
     for values in kept.values():
-        values[~chosen] = 0
+        values[~selected] = 0
     return kept

@@ -6,8 +6,8 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from geoheat_env._action import Action
-from geoheat_env._errors import unknown
+from geoheat_env._physics import Action
+from geoheat_env._support import unknown
 
 __all__ = ["MaskInObservation"]
 
@@ -20,7 +20,15 @@ _CONVENTIONS: dict[str, tuple[str, str, type]] = {
 
 
 class MaskInObservation(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
-    """Observations become dicts with the mask, as "rllib", "tianshou" or "torchrl" wants them."""
+    """Observations become dicts that also hold the mask.
+
+    Args:
+        env: a geoheat env.
+        library: whose keys and mask type to use: "rllib", "tianshou" or "torchrl".
+
+    Raises:
+        GeoHeatError: if the library is unknown.
+    """
 
     def __init__(self, env: gymnasium.Env, library: str) -> None:
         if library not in _CONVENTIONS:
@@ -38,9 +46,25 @@ class MaskInObservation(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Begin an episode.
+
+        Args:
+            seed, options: as for `GeoHeatEnv.reset`.
+
+        Returns:
+            The observation as a dict, and the info.
+        """
         return self._with_mask(*self.env.reset(seed=seed, options=options))
 
     def step(self, action: Any) -> tuple[dict[str, Any], Any, bool, bool, dict[str, Any]]:
+        """Take a step.
+
+        Args:
+            action: as for `GeoHeatEnv.step`.
+
+        Returns:
+            What the env returns, with the observation as a dict.
+        """
         observation, reward, terminated, truncated, info = self.env.step(action)
         observation, info = self._with_mask(observation, info)
         return observation, reward, terminated, truncated, info

@@ -17,7 +17,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 # Older pips refuse a URL without a host.
 GIT_URL = ROOT.as_uri().replace("file://", "git+file://localhost", 1)
-PACKAGES = ("geoheat_env", "geoheat_baselines", "geoheat_agents", "geoheat_cli")
+PACKAGES = ("geoheat_env", "geoheat_baselines", "geoheat_agents", "geoheat_studies", "geoheat_cli")
 CORE_USE = """
 import importlib.util, sys
 import gymnasium, geoheat_agents, geoheat_baselines, geoheat_env

@@ -3,9 +3,9 @@
 import json
 
 from geoheat_env import load_scenario
-from geoheat_env._files import write_text
-from geoheat_env._reduction import SHIPPED_MODELS, compute_arrays, model_key
-from geoheat_env._scenario import ENV_IDS
+from geoheat_env._physics.reduction import SHIPPED_MODELS, compute_arrays, model_key
+from geoheat_env._scenario.scenario import ENV_IDS
+from geoheat_env._support.files import write_text
 
 scenarios = {model_key(scenario): scenario for scenario in map(load_scenario, ENV_IDS)}
 models = {

@@ -1,4 +1,4 @@
-"""A program written against a release keeps working: its names, parameters, commands and flags stay.
+"""A program written against a release keeps working: its names, parameters and flags stay.
 
 Each file in fixtures/api describes one release, and is never rewritten. To describe a new one:
 python tests/test_public_names.py > tests/fixtures/api/RELEASE.json

@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 
 from geoheat_baselines import Policy
-from geoheat_baselines._policy import cheapest_feasible
+from geoheat_baselines._episodes import cheapest_feasible
 from geoheat_env import Action, Scenario, load_scenario
-from geoheat_env._errors import OtherScenarioError, unknown
-from geoheat_env._files import PathLike, read_archive, refusing_damage, write_archive
 from geoheat_env._scenario import ENV_IDS, ScenarioLike, check_fits, stored_scenario
+from geoheat_env._support import (
+    OtherScenarioError,
+    PathLike,
+    read_archive,
+    refusing_damage,
+    unknown,
+    write_archive,
+)
 
 FORMAT_VERSION = 1
 SHIPPED_DIR = Path(__file__).parent / "shipped"
@@ -21,12 +27,16 @@ _ACTIVATIONS: dict[str, Any] = {"tanh": np.tanh, "relu": lambda x: np.maximum(x,
 
 
 class Agent(Policy):
-    """Takes the action that its network rates highest.
+    """Takes the action that its network rates highest. Get one from `train` or `load`.
 
-    Attributes:
+    Args:
+        scenario: what it was trained on.
+        scaling: (2, entries): what is subtracted from an observation, and what then multiplies it.
+        layers: each (inputs + 1, outputs): its weights over its bias.
+        activation: "tanh" or "relu".
+        masked: whether it keeps to the mask. The plain algorithms' agents do not.
         metadata: how it was made: `algorithm`, `seed`, `hyperparameters`, `command`, and the
             learning `history`, one row for each validation.
-        masked: whether it keeps to the mask. The plain algorithms' agents do not.
     """
 
     def __init__(
@@ -38,13 +48,19 @@ class Agent(Policy):
         masked: bool,
         metadata: Mapping[str, Any],
     ) -> None:
-        """`scaling` has the rows shift and scale. A layer is its weights over its bias."""
         super().__init__(scenario)
         self._scaling, self._layers, self._activation = scaling, list(layers), activation
         self.masked, self.metadata = masked, dict(metadata)
 
     def preferences(self, observations: np.ndarray) -> np.ndarray:
-        """The network's output for each action: PPO's logits, or DQN's Q-values less a constant."""
+        """Rate each action.
+
+        Args:
+            observations: (..., entries).
+
+        Returns:
+            (..., 5): PPO's logits, or DQN's Q-values less a constant.
+        """
         values = (np.asarray(observations, np.float32) - self._scaling[0]) * self._scaling[1]
         *hidden, last = self._layers
         for layer in hidden:
@@ -56,7 +72,14 @@ class Agent(Policy):
         return cheapest_feasible(-preferences, masks) if self.masked else preferences.argmax(axis=1)
 
     def save(self, path: PathLike) -> None:
-        """Write weights, scaling, scenario and metadata as one npz file, with no pickle."""
+        """Write weights, scaling, scenario and metadata, with no pickle.
+
+        Args:
+            path: the npz file, which is replaced atomically.
+
+        Raises:
+            GeoHeatError: if the file cannot be written.
+        """
         header = {
             "scenario": self.scenario.to_dict(),
             "fingerprint": self.scenario.fingerprint,
@@ -69,9 +92,17 @@ class Agent(Policy):
 
 
 def load(name: PathLike, scenario: ScenarioLike | None = None) -> Agent:
-    """A shipped agent ("ppo" or "dqn"), or a saved one from its file or its run's folder.
+    """Open an agent.
 
-    An agent that was trained on another problem than `scenario` is refused.
+    Args:
+        name: "ppo" or "dqn" for a shipped one, or a saved one's file or run folder.
+        scenario: if given, the agent must have been trained on it. Shipped ones default to `paper`.
+
+    Returns:
+        The agent.
+
+    Raises:
+        GeoHeatError: if the file is damaged, from a newer release, or for another scenario.
     """
     wanted = None if scenario is None else load_scenario(scenario)
     path = _shipped_path(str(name), wanted) if name in SHIPPED_NAMES else Path(name)

@@ -4,12 +4,20 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from geoheat_env import GeoHeatError, load_scenario
-from geoheat_env._errors import unknown
-from geoheat_env._scenario import ScenarioLike
-from geoheat_env._seasonal import Count, NonNegative, Positive
-from geoheat_env._validation import Settings
+from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._support import (
+    Count,
+    GeoHeatError,
+    NonNegative,
+    PathLike,
+    Positive,
+    Settings,
+    check_version,
+    read_toml,
+    unknown,
+)
 
+FORMAT_VERSION = 1
 ALGORITHMS = ("ppo", "dqn", "ppo-plain", "dqn-plain")
 # Longer episodes need a discount and shaping to learn at all.
 _LONG_EPISODE_STEPS = 500
@@ -93,7 +101,19 @@ _LONG_EPISODES: dict[str, Any] = {
 def hyperparameters(
     algorithm: str, scenario: ScenarioLike = "paper", /, **changes: Any
 ) -> Hyperparameters:
-    """The tuned values for `algorithm` on `scenario`, with `changes`."""
+    """Get the tuned values.
+
+    Args:
+        algorithm: "ppo", "dqn", or the unmasked "ppo-plain" and "dqn-plain".
+        scenario: a preset's name, a TOML path, a dict or a `Scenario`.
+        **changes: fields of `Hyperparameters` to set otherwise.
+
+    Returns:
+        The values for that algorithm and scenario.
+
+    Raises:
+        GeoHeatError: if the algorithm or a field is unknown, or a value invalid.
+    """
     if algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
     scenario = load_scenario(scenario)
@@ -104,10 +124,16 @@ def hyperparameters(
         tuned |= _PPO_ON_PAPER
     if scenario.time.steps > _LONG_EPISODE_STEPS:
         tuned |= _LONG_EPISODES
-    chosen = Hyperparameters(**tuned | changes)
-    if chosen.cloning_episodes and algorithm != "ppo":
+    settings = Hyperparameters(**tuned | changes)
+    if settings.cloning_episodes and algorithm != "ppo":
         raise GeoHeatError(
-            f"cloning_episodes = {chosen.cloning_episodes}: must be 0 for {algorithm}, "
+            f"cloning_episodes = {settings.cloning_episodes}: must be 0 for {algorithm}, "
             "as only ppo starts from a clone"
         )
-    return chosen
+    return settings
+
+
+def read_config(path: PathLike) -> dict[str, Any]:
+    changes = read_toml(path)
+    check_version(changes.pop("format_version", 1), "hyperparameter", FORMAT_VERSION, path)
+    return changes

@@ -1,12 +1,18 @@
 """The Bellman solver, simple policies, and scoring of any policy against the reference."""
 
-from geoheat_baselines._demonstrations import Demonstrations, demonstrations
-from geoheat_baselines._evaluation import GridWarning, evaluate, make_policy
-from geoheat_baselines._export import DiscreteStep
-from geoheat_baselines._policy import Policy
-from geoheat_baselines._score import Score, Scoreboard
-from geoheat_baselines._solution import Solution, load_solution, solve
-from geoheat_baselines._statistics import Summary, probability_of_improvement, summarise
+from geoheat_baselines._datasets import Demonstrations, demonstrations, write_dataset
+from geoheat_baselines._episodes import Policy
+from geoheat_baselines._scoring import (
+    GridWarning,
+    Score,
+    Scoreboard,
+    Summary,
+    evaluate,
+    make_policy,
+    probability_of_improvement,
+    summarise,
+)
+from geoheat_baselines._solvers import DiscreteStep, Solution, load_solution, solve
 
 __all__ = [
     "Demonstrations",
@@ -24,4 +30,5 @@ __all__ = [
     "probability_of_improvement",
     "solve",
     "summarise",
+    "write_dataset",
 ]

@@ -1,22 +1,42 @@
 """Assembles the commands, and turns errors and warnings into single lines on stderr."""
 
-import importlib
 import io
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
+from geoheat_cli._commands import meters, reference, savings, scoring, training
 from geoheat_cli._console import stderr
-from geoheat_env import GeoHeatError
+from geoheat_env import GeoHeatError, __version__
 
-# Each is a module of `_commands` with a function of the same name.
-_COMMANDS = {
-    "Train and score": ("demo", "solve", "train", "evaluate", "sweep", "report", "dataset"),
-    "Your own data": ("example", "inspect", "fit", "backtest", "size"),
-    "Check the reference": ("converge", "figures"),
+_COMMANDS: dict[str, tuple] = {
+    "Train and score": (
+        training.demo,
+        training.train,
+        training.sweep,
+        scoring.evaluate,
+        scoring.report,
+    ),
+    "Your own data": (meters.example, meters.inspect, meters.fit, savings.backtest, savings.size),
+    "The reference": (reference.solve, reference.converge, reference.figures, reference.dataset),
 }
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"geoheat {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    pass
 
 
 def _build() -> typer.Typer:
@@ -26,16 +46,22 @@ def _build() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    app.callback()(lambda: None)
-    for panel, names in _COMMANDS.items():
-        for name in names:
-            module = importlib.import_module(f"geoheat_cli._commands.{name}")
-            app.command(rich_help_panel=panel)(getattr(module, name))
+    app.callback()(_options)
+    for panel, commands in _COMMANDS.items():
+        for command in commands:
+            app.command(rich_help_panel=panel)(command)
     return app
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command line and exit: with 0 on success and 2 on bad input."""
+    """Run the command line.
+
+    Args:
+        arguments: the words after `geoheat`. By default, those of this process.
+
+    Raises:
+        SystemExit: always: with 0 on success, 1 if a job failed, and 2 on bad input.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack a name's letters.
     with warnings.catch_warnings():

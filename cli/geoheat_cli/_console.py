@@ -1,31 +1,17 @@
-"""What every command shares: its common options, its output and its progress bars."""
+"""What every command shares: its output and its progress bars."""
 
 import contextlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Annotated, Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
-import typer
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bars
 from rich.table import Table
 
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print only the result, as JSON.")]
-ScenarioOption = Annotated[
-    str, typer.Option("--scenario", help="paper, market, house, or a TOML file.")
-]
-StartDateOption = Annotated[
-    str | None, typer.Option(help="Begin on this day of the year, as MM-DD.", show_default=False)
-]
-DaysOption = Annotated[float | None, typer.Option(help="Run this many days.", show_default=False)]
-WorkersOption = Annotated[
-    int | None,
-    typer.Option(help="Local processes. Default: one for each core.", show_default=False),
-]
-SchedulerOption = Annotated[
-    str | None, typer.Option(help="A Dask scheduler's address, to run there.", show_default=False)
-]
+from geoheat_env._support import Progress, Track
 
 # Markup is off because names and paths come from users, and may hold brackets.
 stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -54,13 +40,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | Non
 
 
 @contextlib.contextmanager
-def progress_bars() -> Iterator[Callable[[str], Callable[[int, int], None]]]:
+def progress_bars() -> Iterator[Track]:
     """Bars on stderr. The yielded function adds one, which a call with (done, total) moves."""
     label = TextColumn("{task.description}", markup=False)
     columns = (label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=stderr, redirect_stdout=False, refresh_per_second=2) as bars:
+    with Bars(*columns, console=stderr, redirect_stdout=False, refresh_per_second=2) as bars:
 
-        def add(description: str) -> Callable[[int, int], None]:
+        def add(description: str) -> Progress:
             task = bars.add_task(description, total=None)
             return lambda done, total: bars.update(task, completed=done, total=total)
 
@@ -71,6 +57,6 @@ def progress_bars() -> Iterator[Callable[[str], Callable[[int, int], None]]]:
 
 
 @contextlib.contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(description: str) -> Iterator[Progress]:
     with progress_bars() as add:
         yield add(description)

@@ -2,7 +2,7 @@
 
 @with_flag_groups
 def backtest(data: ReplayFlags, as_json: JsonFlag = False) -> None:
-    recording = data.recording()
+    recording = load_recording(data.file, **data.options())
 """
 
 import dataclasses
@@ -10,17 +10,14 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-
-if TYPE_CHECKING:
-    from geoheat_env.data import Recording
 
 
 def _group(panel: str) -> Callable[..., Any]:
     def option(text: str, *names: str) -> Any:
-        return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False)
+        return typer.Option(*names, help=text, rich_help_panel=panel)
 
     return option
 
@@ -33,7 +30,7 @@ _period, _solar, _price = _group("Period"), _group("Solar yield"), _group("Fuel 
 class FileFlags:
     """How to read one meter file."""
 
-    file: Annotated[Path, typer.Argument(help="A meter export: CSV or xlsx.", show_default=False)]
+    file: Annotated[Path, typer.Argument(help="A meter export: CSV or xlsx.")]
     column: Annotated[
         list[str] | None, _values("The column, by name or number. Repeat it to add columns up.")
     ] = None
@@ -109,11 +106,6 @@ class ReplayFlags(HouseFlags):
     fill_gaps: Annotated[
         bool, _period("Let missing hours repeat the day before.", "--fill-gaps")
     ] = False
-
-    def recording(self) -> "Recording":
-        from geoheat_env.data import load_recording
-
-        return load_recording(self.file, **self.options())
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,1 +1,1 @@
-"""One module for each command."""
+"""The commands, by subject. Each reads its flags, calls one function, and prints."""

@@ -1,0 +1,8 @@
+"""Our parts for Stable-Baselines3: a vector env, a masked DQN, rewards and networks.
+
+Importing this loads torch.
+"""
+
+from geoheat_agents._sb3.masked_dqn import MaskedDQN
+from geoheat_agents._sb3.models import build_model, network_arrays
+from geoheat_agents._sb3.vec_env import GeoHeatVecEnv

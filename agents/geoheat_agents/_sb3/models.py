@@ -1,0 +1,127 @@
+"""From hyperparameters to a Stable-Baselines3 model, and from its network to NumPy."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+
+from geoheat_agents._hyperparameters import Hyperparameters
+from geoheat_agents._sb3.masked_dqn import MaskedDQN
+from geoheat_agents._sb3.rewards import LearningRewards
+from geoheat_agents._sb3.vec_env import GeoHeatVecEnv
+from geoheat_baselines._episodes import Purpose, Rollout, draw_paths
+from geoheat_baselines._policies import RandomPolicy
+from geoheat_env import Scenario
+
+_ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
+_SCALING_STEPS = 20_000
+_SMALLEST_SPREAD = 0.1
+
+
+def build_model(algorithm: str, scenario: Scenario, settings: Hyperparameters, seed: int) -> Any:
+    env = GeoHeatVecEnv(settings.envs, scenario, full_infos=False, stagger=True)
+    shared: dict[str, Any] = {
+        "env": LearningRewards(env, scenario, settings),
+        "learning_rate": LinearSchedule(settings.learning_rate, 0.0, 1.0),
+        "batch_size": settings.batch_size,
+        "gamma": settings.gamma,
+        "seed": seed,
+        "device": "cpu",
+        "policy_kwargs": {
+            "net_arch": list(settings.layers),
+            "activation_fn": _ACTIVATIONS[settings.activation],
+            "features_extractor_class": _Standardise,
+            "features_extractor_kwargs": {"scaling": _scaling(scenario)},
+            "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+        },
+    }
+    model: Any
+    if algorithm.startswith("ppo"):
+        model = (MaskablePPO if algorithm == "ppo" else PPO)(
+            "MlpPolicy",
+            n_steps=settings.rollout_steps,
+            n_epochs=settings.epochs,
+            gae_lambda=settings.gae_lambda,
+            clip_range=settings.clip_range,
+            ent_coef=settings.entropy,
+            **shared,
+        )
+    else:
+        model = (MaskedDQN if algorithm == "dqn" else DQN)(
+            _DuelingPolicy,
+            buffer_size=settings.buffer_size,
+            learning_starts=settings.warm_up_steps,
+            train_freq=settings.rollout_steps,
+            gradient_steps=settings.gradient_steps,
+            tau=settings.target_rate,
+            target_update_interval=settings.envs,
+            exploration_fraction=settings.exploration_share,
+            exploration_final_eps=settings.final_epsilon,
+            **shared,
+        )
+    # SB3 gives env i the seed `seed + i`, so neighbouring seeds would share nearly all episodes.
+    env.seed(int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0] >> np.uint64(1)))
+    return model
+
+
+def network_arrays(model: Any) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The scaling and the layers that decide the action, as `Agent` takes them."""
+    policy = model.policy
+    if isinstance(model, DQN):
+        *hidden, head = policy.q_net.q_net
+        extractor, modules = policy.q_net.features_extractor, [*hidden, head.advantages]
+    else:
+        extractor = policy.features_extractor
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+    linears = [module for module in modules if isinstance(module, torch.nn.Linear)]
+    layers = [torch.vstack([each.weight.T, each.bias]).detach().numpy() for each in linears]
+    return extractor.scaling.numpy().copy(), layers
+
+
+def _scaling(scenario: Scenario) -> np.ndarray:
+    """The observations' mean and inverse deviation under random play."""
+    episodes = max(1, _SCALING_STEPS // scenario.time.steps)
+    paths = draw_paths(scenario, episodes, 1, Purpose.VALIDATION)
+    rollout, seen = Rollout(RandomPolicy(scenario), scenario, paths), []
+    for _ in paths.noise:
+        rollout.advance()
+        seen.append(rollout.observations)
+    observations = np.concatenate(seen)
+    spreads = np.maximum(observations.std(axis=0), _SMALLEST_SPREAD)
+    return np.array([observations.mean(axis=0), 1 / spreads], np.float32)
+
+
+class _Standardise(BaseFeaturesExtractor):
+    """Fixed scaling inside the network, so that no copy of a model can lose it."""
+
+    scaling: torch.Tensor
+
+    def __init__(self, observation_space: Any, scaling: np.ndarray) -> None:
+        super().__init__(observation_space, scaling.shape[1])
+        self.register_buffer("scaling", torch.tensor(scaling))
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return (observations - self.scaling[0]) * self.scaling[1]
+
+
+class _DuelingHead(torch.nn.Module):
+    """Actions differ by a few euros where states differ by hundreds, so each gets its own part."""
+
+    def __init__(self, advantages: torch.nn.Linear) -> None:
+        super().__init__()
+        self.advantages, self.value = advantages, torch.nn.Linear(advantages.in_features, 1)
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        return self.value(features) + self.advantages(features)
+
+
+class _DuelingPolicy(DQNPolicy):
+    def make_q_net(self) -> QNetwork:
+        network: Any = super().make_q_net()
+        network.q_net[-1] = _DuelingHead(network.q_net[-1])
+        return network

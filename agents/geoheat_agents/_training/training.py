@@ -1,0 +1,71 @@
+"""Training an agent."""
+
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from geoheat_agents._agent import AGENT_FILE, Agent, load
+from geoheat_agents._hyperparameters import Hyperparameters, hyperparameters
+from geoheat_agents._training.run import Run, claim_folder
+from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._support import GeoHeatError, PathLike, Progress, require_extra, whole_number
+
+_SEEDS = 2**32
+
+
+def train(
+    algorithm: str,
+    scenario: ScenarioLike = "paper",
+    seed: int = 0,
+    settings: Hyperparameters | Mapping[str, Any] | None = None,
+    *,
+    folder: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Agent:
+    """Train an agent on one thread.
+
+    Args:
+        algorithm: "ppo", "dqn", or the unmasked "ppo-plain" and "dqn-plain".
+        scenario: a preset's name, a TOML path, a dict or a `Scenario`.
+        seed: the same seed gives the same agent.
+        settings: the hyperparameters, or changes to the tuned ones.
+        folder: where to keep logs, the best agent and the checkpoint. Calling again with the same
+            arguments resumes an unfinished run there, and gives the agent of an unbroken one.
+        progress: called with (env steps done, env steps).
+
+    Returns:
+        The checkpoint with the least validation cost.
+
+    Raises:
+        GeoHeatError: if an argument is invalid, the folder holds another run, or the `agents` extra
+            is missing.
+    """
+    run = plan_run(algorithm, scenario, seed, settings)
+    if folder is None:
+        with tempfile.TemporaryDirectory() as scratch:
+            return _train_in(Path(scratch), run, progress)
+    return _train_in(Path(folder), run, progress)
+
+
+def plan_run(
+    algorithm: str,
+    scenario: ScenarioLike,
+    seed: int,
+    settings: Hyperparameters | Mapping[str, Any] | None,
+) -> Run:
+    scenario = load_scenario(scenario)
+    changes = settings.model_dump() if isinstance(settings, Hyperparameters) else settings or {}
+    if whole_number("seed", seed, 0) >= _SEEDS:
+        raise GeoHeatError(f"seed = {seed}: must be below {_SEEDS}")
+    return Run(algorithm, scenario, int(seed), hyperparameters(algorithm, scenario, **changes))
+
+
+def _train_in(folder: Path, run: Run, progress: Progress | None) -> Agent:
+    require_extra("agents", "training")
+    claim_folder(folder, run)
+    if (folder / AGENT_FILE).exists() and (agent := load(folder)).metadata["finished"]:
+        return agent
+    from geoheat_agents._training.learning import learn
+
+    return learn(run, folder, progress)

@@ -1,0 +1,81 @@
+"""The interface that all of our policies share."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from geoheat_env import Action, GeoHeatError, TransitionOperator
+from geoheat_env._physics import NEAREST_TO_WAIT
+from geoheat_env._scenario import ScenarioLike
+
+
+class Policy(ABC):
+    """A controller for one scenario. Subclasses implement `act`, and get `predict`.
+
+    Attributes:
+        scenario: the validated scenario.
+        operator: its `TransitionOperator`.
+
+    Args:
+        scenario: a preset's name, a TOML path, a dict or a `Scenario`.
+
+    Raises:
+        GeoHeatError: if the scenario is invalid.
+    """
+
+    def __init__(self, scenario: ScenarioLike = "paper") -> None:
+        self.operator = TransitionOperator(scenario)
+        self.scenario = self.operator.scenario
+
+    @abstractmethod
+    def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        """Decide for a batch.
+
+        Args:
+            observations: (rows, entries) float32.
+            masks: (rows, 5) bool, True for feasible.
+
+        Returns:
+            A feasible action for each row, (rows,).
+        """
+
+    def predict(
+        self,
+        observation: np.ndarray,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, None]:
+        """Decide as Stable-Baselines3's models do.
+
+        Args:
+            observation: one, (entries,), or a batch, (..., entries).
+            state, episode_start, deterministic: ignored.
+            action_masks: (..., 5). By default, they are worked out from the observation.
+
+        Returns:
+            The actions, (...,), and None.
+
+        Raises:
+            GeoHeatError: if the shapes do not fit, or a mask allows nothing.
+        """
+        observations = np.asarray(observation)
+        steps, states = self.operator.decode(observations)
+        masks = self.operator.mask(steps, states) if action_masks is None else action_masks
+        masks = np.asarray(masks, bool)
+        if masks.shape[-1:] != (len(Action),) or masks.size != steps.size * len(Action):
+            raise GeoHeatError(
+                f"action_masks of shape {masks.shape}: must be {(*steps.shape, len(Action))}"
+            )
+        if not masks.any(axis=-1).all():
+            raise GeoHeatError("action_masks has a row with no feasible action")
+        flat = observations.reshape(-1, observations.shape[-1])
+        return self.act(flat, masks.reshape(-1, len(Action))).reshape(steps.shape), None
+
+
+def cheapest_feasible(costs: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """The feasible action of least cost. Ties, infinite ones too, go to the one nearest to wait."""
+    ranked = np.where(masks, np.minimum(costs, 1e300), np.inf)[:, NEAREST_TO_WAIT]
+    return np.array(NEAREST_TO_WAIT)[ranked.argmin(axis=1)]

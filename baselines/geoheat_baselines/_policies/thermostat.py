@@ -1,0 +1,127 @@
+"""A thermostat with tuned thresholds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from geoheat_baselines._episodes import (
+    Policy,
+    Purpose,
+    cheapest_feasible,
+    draw_paths,
+    random_generator,
+)
+from geoheat_baselines._solvers import solver_digest
+from geoheat_env._mdp import StepTables, TransitionOperator, electricity_prices, tables_for
+from geoheat_env._physics import DEMAND, MASK_OF_BITS, STORAGE, TANK, Action, Input
+from geoheat_env._scenario import Scenario, ScenarioLike
+from geoheat_env._support import cached_array, digest
+
+_TUNING_STEPS = 20_000  # For each candidate, over as many episodes as that makes.
+_CANDIDATES_PER_THRESHOLD = 5
+
+
+class Thresholds(NamedTuple):
+    """They apply to the tank temperature that the present demand leaves after `forecast_hours`."""
+
+    forecast_hours: float
+    store_above_c: float
+    store_until_c: float
+    heat_pump_below_c: float
+    night_heat_pump_below_c: float
+    fuel_below_c: float
+    last_steps: float
+    last_fuel_below_c: float
+
+
+class Thermostat(Policy):
+    """Stores when the tank is hot and heats when it is cold, the more so in the last steps."""
+
+    def __init__(self, scenario: ScenarioLike = "paper") -> None:
+        super().__init__(scenario)
+        self._decide = _Decider(tables_for(self.scenario))
+        self.thresholds = Thresholds(*_tuned(self.scenario).tolist())
+
+    def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        return self._decide(self.thresholds, *self.operator.decode(observations), masks)
+
+
+class _Decider:
+    def __init__(self, tables: StepTables) -> None:
+        self._tables = tables
+        prices = electricity_prices(tables.scenario)
+        self._cheap = prices < prices.max()
+
+    def __call__(
+        self, limits: Thresholds, step: int | np.ndarray, states: np.ndarray, masks: np.ndarray
+    ) -> np.ndarray:
+        tables = self._tables
+        residual_kw = tables.inputs[step, Input.MEAN_RESIDUAL_KW] + states[:, DEMAND]
+        tank_c = (
+            states[:, TANK] - limits.forecast_hours * residual_kw / tables.scenario.tank.kwh_per_k
+        )
+        ending = tables.steps - step <= limits.last_steps
+        fuel_c = np.where(ending, limits.last_fuel_below_c, limits.fuel_below_c)
+        pump_c = np.where(
+            self._cheap[step], limits.night_heat_pump_below_c, limits.heat_pump_below_c
+        )
+        # Wishes come first, fuel before all. If neither a wish nor waiting is feasible, the heat
+        # pump goes before fuel only where its threshold is the higher one.
+        rank = np.zeros(masks.shape)
+        surplus = (tank_c > limits.store_above_c) & (states[:, STORAGE] < limits.store_until_c)
+        rank[:, Action.STORE] = np.where(surplus, -1, 1)
+        rank[:, Action.HEAT_PUMP] = np.where(tank_c < pump_c, -2, np.where(pump_c > fuel_c, 2, 4))
+        rank[:, Action.FUEL] = np.where(tank_c < fuel_c, -3, 3)
+        return cheapest_feasible(rank, masks)
+
+
+def _tuned(scenario: Scenario) -> np.ndarray:
+    key = digest([scenario.to_dict()["start"], solver_digest()])
+    return cached_array(f"rule-{scenario.fingerprint}-{key}", lambda: _tune(scenario))
+
+
+def _tune(scenario: Scenario) -> np.ndarray:
+    """Differential evolution on the rule's own paths, with the whole population in one batch."""
+    tables, tank = tables_for(scenario), scenario.tank
+    operator, decide = TransitionOperator(scenario), _Decider(tables)
+    episodes = min(max(_TUNING_STEPS // tables.steps, 1), 500)
+    paths = draw_paths(scenario, episodes, 0, Purpose.RULE_TUNING)
+
+    def mean_costs(candidates: np.ndarray) -> np.ndarray:
+        count = candidates.shape[1]
+        limits = Thresholds(*np.repeat(candidates, episodes, axis=1))
+        states, total_eur = np.tile(paths.starts, (count, 1)), np.zeros(count * episodes)
+        for step, noise in enumerate(paths.noise):
+            masks = MASK_OF_BITS.take(tables.mask_bits(step, states), axis=0)
+            actions = decide(limits, step, states, masks)
+            states, cost_eur = tables.advance(step, states, actions, np.tile(noise, (count, 1)))
+            total_eur += cost_eur
+        return (total_eur + operator.terminal_cost_eur(states)).reshape(count, -1).mean(axis=1)
+
+    storage, width_k = scenario.storage, tank.max_c - tank.min_c
+    warm = (tank.min_c + width_k / 4, tank.max_c + width_k / 8)
+    cool = (tank.min_c - width_k / 8, tank.max_c - width_k / 4)
+    forecast = (0, 3 * scenario.time.step_hours)
+    # A year takes seconds for each generation, and is far less sensitive to its last steps.
+    generations = 40 if tables.steps <= 1000 else 12
+    return differential_evolution(
+        mean_costs,
+        [
+            forecast,
+            warm,
+            (storage.min_c, storage.max_c + 1),
+            cool,
+            cool,
+            cool,
+            (0, 6),
+            (cool[0], warm[1]),
+        ],
+        popsize=_CANDIDATES_PER_THRESHOLD,
+        maxiter=generations,
+        tol=0,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        rng=random_generator(1, Purpose.RULE_TUNING),
+    ).x

@@ -1,0 +1,1 @@
+"""The reference, `dp`, which interpolates between nodes."""

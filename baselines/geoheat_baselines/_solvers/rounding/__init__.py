@@ -1,0 +1,1 @@
+"""The paper's scheme, `dp-paper`, which rounds to the nearest node."""

@@ -1,0 +1,144 @@
+"""Commands about the reference: solving it, checking it, drawing it and recording it."""
+
+import time
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from geoheat_cli import _flags as flags
+from geoheat_cli._console import emit, progress_bar, table
+from geoheat_env import load_scenario
+
+
+def solve(
+    scenario: flags.Scenario = "paper",
+    method: flags.Method = "dp",
+    resolution: Annotated[float, typer.Option(help="2 halves every step of the grid.")] = 1.0,
+    out: Annotated[Path | None, typer.Option(help="Save the solution here, as npz.")] = None,
+    cache: Annotated[bool, typer.Option(help="Use the disk cache.")] = True,
+    start_date: flags.StartDate = None,
+    days: flags.Days = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Solve the Bellman equation, and predict the cost from the scenario's start."""
+    import geoheat_baselines
+
+    loaded, began = load_scenario(scenario).window(start_date, days), time.perf_counter()
+    with progress_bar(f"solving {loaded.name}") as progress:
+        solution = geoheat_baselines.solve(
+            loaded, method, resolution=resolution, cache=cache, progress=progress
+        )
+    seconds = time.perf_counter() - began
+    predicted_eur = solution.predicted_cost_eur()
+    if out:
+        solution.save(out)
+    grid = {name: len(axis) for name, axis in solution.axes.items()}
+    result = {
+        "scenario": loaded.name,
+        "fingerprint": loaded.fingerprint,
+        "method": method,
+        "nodes": solution.nodes,
+        "grid": grid,
+        "steps": loaded.time.steps,
+        "predicted_cost_eur": predicted_eur,
+        "seconds": seconds,
+        "file": out and str(out),
+    }
+    emit(
+        result,
+        as_json,
+        f"{method} on {loaded.name}: {solution.nodes:,} nodes, "
+        f"{loaded.time.steps:,} steps, {seconds:.1f} s",
+        "grid: " + ", ".join(f"{name} {count}" for name, count in grid.items()),
+        f"predicted cost: {predicted_eur:.2f} EUR",
+        *([f"wrote {out}"] if out else []),
+    )
+
+
+def converge(
+    scenario: flags.Scenario = "paper",
+    resolution: Annotated[
+        list[float] | None, typer.Option(help="Repeat it for more. Default: 0.5, 1 and 2.")
+    ] = None,
+    order: Annotated[
+        list[int] | None, typer.Option(help="Repeat it for more. Default: 2 to 6.")
+    ] = None,
+    episodes: Annotated[
+        int | None,
+        typer.Option(help="For each start. Default: 40,000 of 72 steps, or as many steps."),
+    ] = None,
+    seed: flags.Seed = 0,
+    plot: Annotated[Path | None, typer.Option(help="Draw the study into this PNG file.")] = None,
+    start_date: flags.StartDate = None,
+    days: flags.Days = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Compare dp's predicted and simulated cost across grids and reduced orders."""
+    import geoheat_studies
+
+    loaded = load_scenario(scenario).window(start_date, days)
+    with progress_bar(f"refining {loaded.name}") as progress:
+        study = geoheat_studies.converge(
+            loaded, resolution, order, episodes, seed, progress=progress
+        )
+    for reason in study.skipped:
+        warnings.warn(f"left out: {reason}", stacklevel=1)
+    if plot:
+        geoheat_studies.plots.save(geoheat_studies.plots.convergence(study), plot)
+    header = ["order", "resolution", "nodes", "start", "predicted", "simulated"]
+    lines = (
+        [
+            *(str(row.order), f"{row.resolution:g}", f"{row.nodes:,}", row.start),
+            *(f"{row.predicted_eur:.2f}", f"{row.simulated_eur:.2f}"),
+            _plus_minus(row.gap_pct, row.gap_ci95_pct),
+            _plus_minus(row.change_pct, row.change_ci95_pct),
+        ]
+        for row in study.rows
+    )
+    title = f"{loaded.name}: EUR over {study.episodes:,} episodes from each start"
+    emit(
+        study.to_dict(),
+        as_json,
+        table([*header, "gap, %", "change, %"], lines, title),
+        "gap: predicted less simulated. change: simulated, against the default solution, paired.",
+    )
+
+
+def _plus_minus(value: float | None, margin: float | None) -> str:
+    return "n/a" if value is None or margin is None else f"{value:+.2f} ± {margin:.2f}"
+
+
+def figures(
+    scenario: flags.Scenario = "paper",
+    method: flags.Method = "dp",
+    out: flags.Out = Path("runs/figures"),
+    seed: Annotated[int, typer.Option(help="Chooses the path.")] = 0,
+    as_json: flags.Json = False,
+) -> None:
+    """Draw the paper's figures: costs, values, decisions, feasible regions and a path."""
+    import geoheat_studies
+
+    with progress_bar("solving and drawing") as progress:
+        result = geoheat_studies.figures(scenario, method, out, seed, progress=progress)
+    emit(result, as_json, *(f"wrote {file}" for file in result["files"]))
+
+
+def dataset(
+    scenario: flags.Scenario = "paper",
+    episodes: Annotated[int, typer.Option(help="How many to record.")] = 1000,
+    seed: flags.Seed = 0,
+    exploration: Annotated[float, typer.Option(help="The chance of a random action.")] = 0.0,
+    dataset_id: Annotated[
+        str | None, typer.Option("--id", help="Default: geoheat/SCENARIO-dp-v0.")
+    ] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Record the reference's episodes, with masks and Q-values, as a Minari data set."""
+    from geoheat_baselines import write_dataset
+
+    with progress_bar("recording"):
+        result = write_dataset(scenario, episodes, seed, exploration, dataset_id)
+    text = "wrote {id} to {path}: {episodes:,} episodes, mean cost {mean_cost_eur:.2f} EUR"
+    emit(result, as_json, text.format(**result))

@@ -1,0 +1,103 @@
+"""Commands that say what a storage saves."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from geoheat_cli import _flags as flags
+from geoheat_cli._console import emit, progress_bars, table
+from geoheat_cli._meter_options import ReplayFlags, with_flag_groups
+from geoheat_env._scenario import HOURS_PER_YEAR
+
+_KEYS = ("cost_eur", "saving_eur", "fuel_units", "electricity_kwh", "hours_out_of_limits")
+_COLUMNS = {
+    "tank_l": "tank, l",
+    "storage_m3": "storage, m3",
+    "yearly_cost_eur": "cost, EUR",
+    "yearly_saving_eur": "saving, EUR",
+    "saving_ci95_eur": "+/- 95%",
+    "hours_out_of_limits": "hours out of limits",
+}
+
+
+@with_flag_groups
+def backtest(
+    data: ReplayFlags,
+    scenario: flags.Scenario = "house",
+    policy: Annotated[
+        list[str] | None, typer.Option(help="Beside dp: a policy's name or path. Default: rule.")
+    ] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Replay recorded demand and prices through policies, and through the house with no storage.
+
+    A policy learns each hour's demand only once that hour is over.
+    """
+    import geoheat_studies
+
+    with progress_bars() as track:
+        found = geoheat_studies.backtest(
+            data.file, scenario, policy or ["rule"], track=track, **data.options()
+        )
+    result = found.to_dict()
+    header = [
+        "policy",
+        "cost, EUR",
+        "saving, EUR",
+        f"fuel, {result['fuel_unit']}",
+        "electricity, kWh",
+    ]
+    lines = (
+        [name, *(f"{row[key]:,.0f}" for key in _KEYS)] for name, row in result["policies"].items()
+    )
+    title = f"{result['scenario']}: {result['hours']:,} hours from {result['start']}"
+    notes = (f"note: {note}" for note in found.notes)
+    emit(result, as_json, table([*header, "hours out of limits"], lines, title), *notes)
+
+
+def size(
+    scenario: flags.Scenario = "house",
+    storage_m3: Annotated[
+        list[float] | None,
+        typer.Option(help="Repeat it for more. Default: half, once and twice the scenario's."),
+    ] = None,
+    tank_l: Annotated[list[float] | None, typer.Option(help="The same for the tank.")] = None,
+    episodes: Annotated[int, typer.Option(help="Simulated years for each size.")] = 20,
+    resolution: Annotated[float, typer.Option(help="Of dp's grid; 1 is the reference's.")] = 0.6,
+    out: flags.Out = Path("runs/size"),
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Yearly cost under dp for each storage and tank size, and the saving over no storage."""
+    import geoheat_studies
+
+    with progress_bars() as track:
+        result = geoheat_studies.size(
+            scenario,
+            storage_m3=storage_m3,
+            tank_l=tank_l,
+            episodes=episodes,
+            resolution=resolution,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            track=track,
+        )
+    if not result.sizes:
+        raise typer.Exit(1)
+    house = result.scenario
+    hours = house.time.steps * house.time.step_hours
+    scaled = "" if hours == HOURS_PER_YEAR else f", scaled up from {hours:,.0f} hours"
+    lines = ([f"{row[key]:,.0f}" for key in _COLUMNS] for row in result.sizes)
+    emit(
+        result.to_dict(),
+        as_json,
+        table(list(_COLUMNS.values()), lines, f"{house.name}: one year{scaled}"),
+        "Savings are in running costs, against the same tank with no storage. "
+        "They leave out the investment.",
+        f"wrote {result.plot} and {out / 'size.csv'}",
+    )
+    if result.failed:
+        raise typer.Exit(1)

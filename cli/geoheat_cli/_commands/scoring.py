@@ -1,0 +1,63 @@
+"""Commands that score policies and report on them."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from geoheat_cli import _flags as flags
+from geoheat_cli._console import emit, progress_bar
+from geoheat_env import load_scenario
+
+
+def evaluate(
+    scenario: flags.Scenario = "paper",
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="dp, dp-paper, rule, greedy, random, foresight, ppo, dqn, or a saved policy. "
+            "Repeat it for more. Default: rule, greedy and random."
+        ),
+    ] = None,
+    episodes: Annotated[
+        int | None, typer.Option(help="Default: 1000, and fewer if they are slow.")
+    ] = None,
+    seed: flags.Seed = 0,
+    plant: Annotated[str, typer.Option(help="reduced, or pde for the heat equation.")] = "reduced",
+    out: Annotated[
+        Path | None, typer.Option(help="Keep the results in this folder, for a report.")
+    ] = None,
+    start_date: flags.StartDate = None,
+    days: flags.Days = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Score policies against dp, all on the same episodes."""
+    import geoheat_studies
+    from geoheat_cli._terminal import score_tables
+
+    loaded = load_scenario(scenario).window(start_date, days)
+    names = policy or ("rule", "greedy", "random")
+    with progress_bar(f"scoring on {loaded.name}") as progress:
+        board = geoheat_studies.evaluate(
+            names, loaded, episodes, seed, plant=plant, out=out, progress=progress
+        )
+    emit(board.to_dict(), as_json, *score_tables(board), *([f"wrote {out}"] if out else []))
+
+
+def report(
+    results: Annotated[
+        list[Path], typer.Argument(help="Folders from sweep or evaluate, or result files.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write. Default: the first one read.")
+    ] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Write one self-contained HTML page, and its tables as CSV, Markdown and LaTeX."""
+    import geoheat_studies
+    from geoheat_cli._terminal import report_tables
+
+    with progress_bar("drawing"):
+        result = geoheat_studies.report(results, out)
+    written = f"wrote {result.page}, and its tables in {result.tables[0].parent}"
+    emit(result.to_dict(), as_json, *report_tables(result), written)

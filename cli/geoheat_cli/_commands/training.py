@@ -1,0 +1,122 @@
+"""Commands that train agents."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from geoheat_cli import _flags as flags
+from geoheat_cli._console import emit, progress_bar, progress_bars, stderr
+from geoheat_env import GeoHeatError, load_scenario
+
+
+def demo(
+    scenario: flags.Scenario = "paper",
+    out: flags.Out = Path("runs/demo"),
+    steps: Annotated[
+        int | None, typer.Option(help="Env steps for each agent. Default: a few million.")
+    ] = None,
+    episodes: Annotated[int, typer.Option(help="Episodes to score on.")] = 4000,
+    seed: Annotated[int, typer.Option(help="The training seed.")] = 0,
+    workers: flags.Workers = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Solve, train PPO and DQN, score them against the reference, and write the report."""
+    import geoheat_studies
+    from geoheat_cli._terminal import report_tables
+
+    with progress_bars() as track:
+        report = geoheat_studies.demo(
+            scenario, out, steps=steps, episodes=episodes, seed=seed, workers=workers, track=track
+        ).report
+    if not report:
+        raise typer.Exit(1)
+    files = {"picture": str(out / "episode.png"), "report": str(report.page)}
+    written = (f"wrote {file}" for file in files.values())
+    emit(report.sections[0].to_dict() | files, as_json, *report_tables(report), *written)
+
+
+def train(
+    algorithm: Annotated[str, typer.Argument(help="ppo, dqn, ppo-plain or dqn-plain.")] = "ppo",
+    scenario: flags.Scenario = "paper",
+    seed: Annotated[int, typer.Option(help="The same seed gives the same agent.")] = 0,
+    steps: Annotated[int | None, typer.Option(help="Env steps. Default: the tuned number.")] = None,
+    config: Annotated[Path | None, typer.Option(help="A TOML file of hyperparameters.")] = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", help="One hyperparameter, as learning_rate=1e-3.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run's folder. Default: one under runs/.")
+    ] = None,
+    start_date: flags.StartDate = None,
+    days: flags.Days = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Train an agent. Repeat the command to resume after an interruption."""
+    import geoheat_agents
+    from geoheat_agents import AGENT_FILE, read_config
+    from geoheat_agents._training import plan_run
+
+    changes = read_config(config) if config else {}
+    changes |= dict(map(_assignment, assignments or []))
+    if steps is not None:
+        changes["steps"] = steps
+    run = plan_run(algorithm, load_scenario(scenario).window(start_date, days), seed, changes)
+    folder = out or Path("runs") / run.name
+    try:
+        with progress_bar(f"training {algorithm}") as progress:
+            agent = geoheat_agents.train(
+                algorithm, run.scenario, seed, run.settings, folder=folder, progress=progress
+            )
+            progress(1, 1)
+    except KeyboardInterrupt:
+        stderr.print(f"stopped. The same command resumes from the last checkpoint in {folder}.")
+        raise
+    best = min(agent.metadata["history"], key=lambda row: row["cost_eur"])
+    regret = "" if best["regret_pct"] is None else f", {best['regret_pct']:.2f}% above dp"
+    emit(
+        {"agent": str(folder / AGENT_FILE), "folder": str(folder), "best": best, **agent.metadata},
+        as_json,
+        f"best validation at step {best['steps']:,}: {best['cost_eur']:.2f} EUR{regret}",
+        f"wrote {folder / AGENT_FILE}",
+    )
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise GeoHeatError(f"--set {text!r}: must be NAME=VALUE, such as learning_rate=1e-3")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value  # A bare word, as in activation=relu.
+
+
+def sweep(
+    file: Annotated[Path, typer.Argument(help="The sweep, as TOML.")],
+    out: Annotated[
+        Path | None, typer.Option(help="The study's folder. Default: runs/ and the file's name.")
+    ] = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Train and score algorithms x seeds x scenarios x hyperparameters, and write the report.
+
+    A second run does only what is missing.
+    """
+    import geoheat_studies
+    from geoheat_cli._terminal import report_tables
+
+    with progress_bars() as track:
+        result = geoheat_studies.sweep(file, out, workers=workers, scheduler=scheduler, track=track)
+    lines: list = [
+        f"{len(result.ran)} jobs ran, {len(result.kept)} were done before, "
+        f"{len(result.failed)} failed"
+    ]
+    if result.report:
+        lines = [*report_tables(result.report), *lines, f"wrote {result.report.page}"]
+    emit(result.to_dict(), as_json, *lines)
+    if result.failed:
+        raise typer.Exit(1)

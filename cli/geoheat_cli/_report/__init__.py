@@ -1,1 +1,0 @@
-"""The report: one HTML page, and its tables in other formats."""

@@ -1,1 +1,0 @@
-"""Many trainings and evaluations, in local processes or on a Dask cluster."""

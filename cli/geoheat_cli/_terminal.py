@@ -1,0 +1,41 @@
+"""Scores as tables for the terminal."""
+
+from rich.table import Table
+
+from geoheat_baselines import Scoreboard
+from geoheat_baselines._scoring import COST_PARTS, format_interval
+from geoheat_cli._console import table
+from geoheat_env import Action
+from geoheat_studies import Report
+
+# Policy, regret, cost, seeds and infeasible requests fit a terminal; the page has the rest.
+_TERMINAL_COLUMNS = (0, 1, 2, -2, -1)
+
+
+def report_tables(report: Report) -> list[Table]:
+    tables = []
+    for section in report.sections:
+        header, *rows = (
+            [row[i] for i in _TERMINAL_COLUMNS] for row in section.scoreboard().texts()
+        )
+        title = f"{section.title}: {section.comparison.episodes:,} episodes"
+        tables.append(table(header, rows, title))
+    return tables
+
+
+def score_tables(board: Scoreboard) -> list[str | Table]:
+    costs, split, actions = [], [], []
+    for name, score in sorted(board.items(), key=lambda item: item[1].mean_cost_eur):
+        regret = format_interval(score.regret_pct, score.regret_ci95_pct)
+        faults = f"{100 * score.limit_shares['any']:.2f}", f"{score.infeasible_requests:,}"
+        costs.append([name, f"{score.mean_cost_eur:.2f}", regret, *faults])
+        split.append([name, *(f"{eur:.2f}" for eur in score.cost_split_eur.values())])
+        actions.append([name, *(f"{100 * x:.2f}" for x in score.action_shares.values())])
+    header = ["policy", "cost, EUR", "regret, % [95%]", "past a limit, %", "infeasible requests"]
+    return [
+        f"{board.scenario.name}: {board.episodes:,} episodes, seed {board.seed}, "
+        f"{board.plant} plant",
+        table(header, costs),
+        table(["cost, EUR", *(part.replace("_", " ") for part in COST_PARTS)], split),
+        table(["steps, %", *(action.label for action in Action)], actions),
+    ]

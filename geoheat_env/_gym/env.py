@@ -1,0 +1,270 @@
+"""The Gymnasium env."""
+
+import datetime
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from geoheat_env._gym.rendering import RENDER_MODES, Renderer
+from geoheat_env._mdp import BOUND, ReplayLike, make_plant, mask_bits, tables_for
+from geoheat_env._physics import (
+    APPLIED_ACTION,
+    MASK_OF_BITS,
+    NOISES,
+    PRICE_NOISE,
+    Action,
+    checked_actions,
+    draw_start,
+    start_law,
+    terminal_cost_eur,
+)
+from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._support import GeoHeatError, unknown
+
+_APPLIED_ACTION = APPLIED_ACTION.tolist()
+_MASKS = list(MASK_OF_BITS)
+_FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+_PLAIN_INTEGERS = (int, np.int64)
+_ON_INFEASIBLE = ("substitute", "raise")
+
+
+class InfeasibleActionError(GeoHeatError):
+    """An action outside the mask was requested with `on_infeasible="raise"`."""
+
+
+class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
+    """A building with solar collectors, a tank, a boiler, and a geothermal storage with heat pump.
+
+    Actions: `Discrete(5)`, named by `Action`: spill, store, wait, heat pump, fuel.
+    Observations: a scaled float32 vector with the time and the whole Markov state.
+        `observation_names` names its entries.
+    Start: from the scenario. Reset's `options` may set `tank_c`, `storage_c`, `residual_kw` and
+        `fuel_price_eur_per_unit`.
+    Rewards: minus the step's discounted cost in EUR, and minus the terminal cost in the last step.
+    End: `terminated` after the scenario's last step; never truncated.
+    Info: `action_mask`, `applied_action`, `infeasible`, `running_cost_eur`, `terminal_cost_eur`,
+        `tank_c`, `storage_c`, `residual_kw`.
+
+    Args:
+        scenario: a preset's name, a TOML path, a dict or a `Scenario`.
+        on_infeasible: "substitute" applies the feasible action nearest to wait; "raise" raises.
+        plant: "reduced", or "pde" for the full heat equation.
+        replay: recorded demand and prices to use instead of noise.
+        start_date, days: a window of the scenario's year, as in `Scenario.window`.
+        render_mode: "rgb_array", "human" or "ansi".
+
+    Raises:
+        GeoHeatError: if an argument is invalid, or a replay is shorter than the episode.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {"render_modes": list(RENDER_MODES), "render_fps": 8}  # type: ignore[misc]
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        *,
+        on_infeasible: str = "substitute",
+        plant: str = "reduced",
+        replay: ReplayLike | None = None,
+        start_date: str | datetime.date | None = None,
+        days: float | None = None,
+        render_mode: str | None = None,
+    ) -> None:
+        self.scenario = load_scenario(scenario).window(start_date, days)
+        self._raises = raises_on_infeasible(on_infeasible)
+        if render_mode not in (None, *RENDER_MODES):
+            raise unknown("render_mode", render_mode, RENDER_MODES)
+        self.render_mode = render_mode
+        # Some Gymnasium versions write into this, so it must not be the class's own dict.
+        self.metadata = dict(self.metadata)  # type: ignore[misc]
+        self._renderer = render_mode and Renderer(self.scenario, render_mode)
+
+        tables = self._tables = tables_for(self.scenario)
+        self.action_space = spaces.Discrete(len(Action))
+        self.observation_space = tables.observer.space()
+        self.observation_names = tables.observer.names
+        plain = plant == "reduced" and replay is None
+        self._plant = None if plain else make_plant(tables, plant, replay)
+        self._start_law = start_law(self.scenario)
+        # (state, 1, noise): the row that the operator's tables multiply.
+        self._row = np.zeros(tables.size + 1 + NOISES)
+        self._row[tables.size] = 1.0
+        self._make_slices()
+        self._step = tables.steps
+        self._bits = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_flat_maps": None, "_views": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._make_slices()
+
+    def _make_slices(self) -> None:
+        """Slicing anew in every step would cost a sixth of it. Copying cuts slices loose."""
+        tables, row = self._tables, self._row
+        size, draws = tables.size, NOISES if self.scenario.fuel.is_random else PRICE_NOISE
+        self._state = row[:size]
+        self._state_and_one = row[: size + 1]
+        self._noise = row[size + 1 :][:draws]
+        self._flat_maps = tables.transition.reshape(*tables.transition.shape[:2], -1)
+        self._sources, self._targets = np.indices(tables.transition.shape[2:]).reshape(2, -1)
+        self._views, self._view = tables.views, np.empty(tables.views.shape[-1])
+        self._observed, self._mask_terms, self._read = np.split(
+            self._view, [len(self.observation_names), -4]
+        )
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Begin an episode.
+
+        Args:
+            seed: seeds the start and the noise. Without it, the last seed's numbers go on.
+            options: start values for this episode: `tank_c`, `storage_c`, `residual_kw` (the total)
+                and `fuel_price_eur_per_unit`.
+
+        Returns:
+            The observation, (entries,) float32, and the info.
+
+        Raises:
+            GeoHeatError: if an option is unknown or outside its limits.
+        """
+        law = start_law(self.scenario, options) if options is not None else self._start_law
+        super().reset(seed=seed)
+        draw_start(self.np_random, law, self._state)
+        if self._plant is not None:
+            self._state[:] = self._plant.reset(self._state[None])[0]
+        self._step = 0
+        return self._report(Action.WAIT.value, False, 0.0)
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Hold an action for one step.
+
+        Args:
+            action: an integer from 0 to 4, or an `Action`.
+
+        Returns:
+            The observation, the reward in EUR, whether the episode is over, False, and the info.
+
+        Raises:
+            GeoHeatError: if `action` is no such integer.
+            InfeasibleActionError: outside the mask, with `on_infeasible="raise"`.
+            ResetNeeded: before the first reset, and after the last step.
+        """
+        tables, step = self._tables, self._step
+        if step == tables.steps:
+            raise gymnasium.error.ResetNeeded("the episode is over or has not begun: call reset()")
+        plain = type(action) in _PLAIN_INTEGERS and 0 <= action < 5
+        action = int(action) if plain else _single_action(action)
+        applied = _APPLIED_ACTION[self._bits][action]
+        if applied != action and self._raises:
+            raise infeasible_error(action, self._bits, step)
+
+        self.np_random.standard_normal(None, _FLOAT64, self._noise)
+        if self._plant is None:
+            results = self._row_times(self._flat_maps[step, applied])
+            cost_eur, results[-1] = results.item(-1), 1.0
+            self._state_and_one[...] = results
+        else:
+            noise = self._row[None, -NOISES:]
+            outcome = self._plant.advance(step, self._state[None], np.array([applied]), noise)
+            self._state[:] = outcome.states[0]
+            cost_eur = outcome.cost_eur.item()
+        self._step = step = step + 1
+        observation, info = self._report(applied, applied != action, cost_eur)
+        reward = 0.0 - cost_eur - info["terminal_cost_eur"]
+        return observation, reward, step == tables.steps, False, info
+
+    def action_masks(self) -> np.ndarray:
+        """Which actions are feasible now.
+
+        Returns:
+            (5,) int8, with 1 for feasible.
+
+        Raises:
+            ResetNeeded: before the first reset.
+        """
+        if not self._bits:
+            raise gymnasium.error.ResetNeeded("there is no mask before the first reset()")
+        return _MASKS[self._bits].copy()
+
+    def render(self) -> Any:
+        """Draw the episode so far.
+
+        Returns:
+            An image, (480, 800, 3) uint8, for "rgb_array"; a line for "ansi"; otherwise None.
+        """
+        if not self._renderer:
+            return None
+        return self._renderer.render(self._plant.field_c() if self._plant else None)
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._renderer:
+            self._renderer.close()
+
+    def _row_times(self, flat_map: np.ndarray) -> np.ndarray:
+        """`row @ map`, with each column summed from the top, as the kernels do.
+
+        BLAS would round otherwise. Of NumPy's sums that keep the order, bincount is the quickest.
+        """
+        terms = self._row[self._sources]
+        terms *= flat_map
+        return np.bincount(self._targets, terms)
+
+    def _report(
+        self, applied: int, infeasible: bool, cost_eur: float
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        tables, step = self._tables, self._step
+        self._state_and_one.dot(self._views[step], self._view)
+        observation, test = self._observed.astype(_FLOAT32), tables.mask_test
+        demand_kw, residual_kw, tank_c, storage_c = self._read.tolist()
+        self._bits = mask_bits(test, self._mask_terms.tolist(), demand_kw, tank_c)
+        # Within its limits, the reduced model's observation is far from its bounds.
+        within = (
+            test.lowest_c <= tank_c <= test.highest_c and abs(demand_kw) <= test.demand_bound_kw
+        )
+        if not within or self._plant is not None:
+            observation = np.minimum(np.maximum(observation, -BOUND), BOUND)
+        terminal_eur = 0.0
+        if step == tables.steps:
+            terminal_eur = float(terminal_cost_eur(tank_c, storage_c, tables.terminal_prices))
+        info = {
+            "action_mask": _MASKS[self._bits].copy(),
+            "applied_action": applied,
+            "infeasible": infeasible,
+            "running_cost_eur": cost_eur,
+            "terminal_cost_eur": terminal_eur,
+            "tank_c": tank_c,
+            "storage_c": storage_c,
+            "residual_kw": residual_kw,
+        }
+        if self._renderer:
+            self._renderer.record(step, info)
+            if self.render_mode == "human":
+                self.render()
+        return observation, info
+
+
+def raises_on_infeasible(on_infeasible: str) -> bool:
+    if on_infeasible not in _ON_INFEASIBLE:
+        raise unknown("on_infeasible", on_infeasible, _ON_INFEASIBLE)
+    return on_infeasible == "raise"
+
+
+def infeasible_error(action: int, bits: int, step: int) -> InfeasibleActionError:
+    feasible = ", ".join(f"{a.value} ({a.label})" for a in Action if bits >> a & 1)
+    return InfeasibleActionError(
+        f"action = {action} ({Action(action).label}) is infeasible at step {step}; "
+        f"feasible: {feasible}"
+    )
+
+
+def _single_action(action: Any) -> int:
+    checked = checked_actions(action)
+    if checked.size != 1:
+        raise GeoHeatError(f"action = {action!r}: must be a single integer from 0 to 4")
+    return checked.item()

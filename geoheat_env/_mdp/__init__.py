@@ -1,0 +1,13 @@
+"""The physics as a Markov decision process: tables for each step, and what applies them.
+
+Envs, solvers and the scorer all read these tables. `structure` says what they may assume of them.
+"""
+
+from geoheat_env._mdp.compiling import inlined, kernel
+from geoheat_env._mdp.mask import MaskTest, add_storage, mask_bits, mask_terms_at
+from geoheat_env._mdp.observation import BOUND, ObservationMap
+from geoheat_env._mdp.operator import TransitionOperator, checked_states, checked_steps
+from geoheat_env._mdp.plants import PLANTS, make_plant
+from geoheat_env._mdp.replay import Replay, ReplayLike
+from geoheat_env._mdp.step_maps import electricity_prices, step_inputs
+from geoheat_env._mdp.tables import StepTables, tables_for

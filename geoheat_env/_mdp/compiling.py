@@ -1,0 +1,53 @@
+"""Compiling kernels. Numba takes half a second to import, so it loads with the first of them."""
+
+import functools
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from geoheat_env._mdp.mask import add_storage, mask_bits, mask_terms_at
+from geoheat_env._physics import feasible_bits, place_start, terminal_cost_eur
+from geoheat_env._support import package_digest, physics_digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(*, fast_math: bool = False) -> Callable[[Function], Function]:
+    """Compile a function that releases the GIL, and cache it on disk where that is possible.
+
+    `fast_math` lets sums be reordered and fused. Infinities keep their meaning.
+    """
+    import numba
+
+    _share_the_rules()
+
+    def decorate(function: Any) -> Any:
+        # Numba's cache watches only the function's own file. The name makes it watch the rest.
+        package = Path(sys.modules[function.__module__.partition(".")[0]].__path__[0])
+        function.__qualname__ += f"_{physics_digest()}_{package_digest(package)}"
+        flags = {"reassoc", "contract"} if fast_math else False
+        options: dict[str, Any] = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
+        try:
+            return numba.njit(cache=True, **options)(function)
+        except RuntimeError:  # Neither the install nor the user's cache folder is writable.
+            return numba.njit(**options)(function)
+
+    return decorate
+
+
+def inlined(function: Function) -> Function:
+    """A helper that is compiled into the kernels that call it, with their flags.
+
+    Unlike with Numba's own inlining, its loops are unrolled first, so the caller's can vectorise.
+    """
+    from numba.extending import register_jitable
+
+    return cast(Function, register_jitable(forceinline=True)(function))
+
+
+@functools.cache
+def _share_the_rules() -> None:
+    masking = (feasible_bits, mask_terms_at, add_storage, mask_bits)
+    for rule in (*masking, terminal_cost_eur, place_start):
+        inlined(rule)

@@ -1,0 +1,133 @@
+"""Between states and observations."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from geoheat_env._mdp.step_maps import electricity_prices
+from geoheat_env._physics import DEMAND, PRICE, STORAGE, TANK, Action, stationary_deviations
+from geoheat_env._scenario import HOURS_PER_DAY, HOURS_PER_YEAR, Scenario
+from geoheat_env._support import GeoHeatError
+
+# Scaled states are of order one. Only a plant far too small for its demand gets here.
+BOUND = 1000.0
+_ENDGAME_STEPS = 4.0
+_PROBE_STEPS = 24
+
+
+class ObservationMap(NamedTuple):
+    """An `Observer` as the kernels take it. `observed` are the state's entries that are shown."""
+
+    observed: tuple[int, ...]
+    clock_slots: tuple[int, ...]
+    scales: np.ndarray
+    offsets: np.ndarray
+
+
+class Observer:
+    """An observation is `state @ matrix + offsets[step]`, in float32.
+
+    Every scale is a power of two. Scaling is then exact, so the result does not depend on the
+    order of the sum, and single and vector envs agree to the bit.
+    """
+
+    def __init__(self, scenario: Scenario, table: np.ndarray) -> None:
+        self._steps = scenario.time.steps
+        size = table.shape[-1] - 1
+        centres, spreads = np.zeros(size), np.empty(size)
+        spreads[[DEMAND, PRICE]] = stationary_deviations(scenario)
+        for row, part in ((TANK, scenario.tank), (STORAGE, scenario.storage)):
+            centres[row] = (part.min_c + part.max_c) / 2
+            spreads[row] = (part.max_c - part.min_c) / 4
+        spreads[STORAGE + 1 :] = _largest_unevenness(scenario, table[0]) / 2
+        labels = ["demand", "price", "tank", "storage"]
+        labels += [f"storage_mode_{mode}" for mode in range(1, size - STORAGE)]
+
+        self.observed = tuple(i for i in range(size) if i != PRICE or scenario.fuel.is_random)
+        self.scales = _inverse_power_of_two(spreads).take(self.observed)
+        clock = _clock(scenario)
+        self.names = (*clock, *(labels[i] for i in self.observed))
+        self.first_state = len(clock)
+        self._shifts = -centres.take(self.observed) * self.scales
+        self.matrix = np.zeros((size, len(self.names)))
+        self.matrix[self.observed, np.arange(len(clock), len(self.names))] = self.scales
+        shifts = np.tile(self._shifts, (self._steps + 1, 1))
+        self.offsets = np.column_stack([*clock.values(), shifts])
+        self.map = ObservationMap(self.observed, (0,) * len(clock), self.scales, self.offsets)
+
+    def space(self) -> spaces.Box:
+        high = np.full(len(self.names), BOUND, np.float32)
+        high[: self.first_state] = 1.0
+        return spaces.Box(-high, high, dtype=np.float32)
+
+    def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        observations = np.asarray(observations, np.float64)
+        self.check(observations)
+        steps = np.rint((1 - observations[..., 0]) * self._steps).astype(np.int64)
+        states = np.zeros((*steps.shape, len(self.matrix)))
+        states[..., self.observed] = (
+            observations[..., self.first_state :] - self._shifts
+        ) / self.scales
+        return np.clip(steps, 0, self._steps), states
+
+    def check(self, observations: np.ndarray) -> None:
+        if observations.shape[-1:] != (len(self.names),):
+            raise GeoHeatError(
+                f"observation of shape {observations.shape}: this scenario's has "
+                f"{len(self.names)} values ({', '.join(self.names)})"
+            )
+        if not np.isfinite(observations).all():
+            raise GeoHeatError("observation holds NaN or infinity: all values must be finite")
+
+
+def _inverse_power_of_two(spreads: np.ndarray) -> np.ndarray:
+    return 2.0 ** -np.rint(np.log2(np.where(spreads > 1e-9, spreads, 1.0)))
+
+
+def _clock(scenario: Scenario) -> dict[str, np.ndarray]:
+    """Time left, then whichever of the calendar the scenario depends on."""
+    hours, steps = scenario.hours, scenario.time.steps
+    left = np.arange(steps, -1, -1)
+    # The terminal cost makes the last few steps unlike all others.
+    features = {"time_left": left / steps, "endgame": np.exp(-left / _ENDGAME_STEPS)}
+    residual = scenario.demand.residual_kw
+    if residual.swing:
+        features["seasonal_demand"] = np.clip(
+            (residual(hours) - residual.mean) / residual.swing, -1, 1
+        )
+    tariff = scenario.electricity
+    if tariff.day_eur_per_kwh != tariff.night_eur_per_kwh:
+        features["night_tariff"] = 1.0 * (electricity_prices(scenario) == tariff.night_eur_per_kwh)
+    periods = [
+        cycle.period_hours
+        for seasonal in (
+            residual,
+            scenario.demand.volatility_kw_per_sqrt_hour,
+            scenario.fuel.price_eur_per_unit,
+            scenario.fuel.volatility_eur_per_unit_sqrt_hour,
+            scenario.tank.ambient_c,
+            scenario.storage.ground_c,
+        )
+        for cycle in seasonal.cycles
+    ]
+    daily = "night_tariff" in features or any(period < 2 * HOURS_PER_DAY for period in periods)
+    # Over a few days the season is all but constant, and its phase tells an agent nothing.
+    yearly = hours[-1] - hours[0] > 14 * HOURS_PER_DAY and max(periods, default=0) > 1000
+    for name, period, used in (("day", HOURS_PER_DAY, daily), ("year", HOURS_PER_YEAR, yearly)):
+        if used:
+            angle = 2 * np.pi * hours / period
+            features |= {f"{name}_sin": np.sin(angle), f"{name}_cos": np.cos(angle)}
+    return features
+
+
+def _largest_unevenness(scenario: Scenario, maps: np.ndarray) -> np.ndarray:
+    """How far the modes swing when an empty storage is charged, or a full one drained."""
+    size, storage = maps.shape[-1] - 1, scenario.storage
+    largest = np.zeros(size - STORAGE - 1)
+    for action, start_c in ((Action.STORE, storage.min_c), (Action.HEAT_PUMP, storage.max_c)):
+        state = start_c * np.eye(size)[STORAGE]
+        for _ in range(_PROBE_STEPS):
+            state = state @ maps[action, :size, :size] + maps[action, size, :size]
+            largest = np.maximum(largest, np.abs(state[STORAGE + 1 :]))
+    return largest

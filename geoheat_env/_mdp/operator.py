@@ -1,0 +1,256 @@
+"""The transition operator: next-state law, costs and mask. Pure, and batched over states."""
+
+from typing import Any
+
+import numpy as np
+
+from geoheat_env._mdp.tables import Actions, Steps, tables_for
+from geoheat_env._physics import (
+    MASK_OF_BITS,
+    NOISES,
+    STORAGE,
+    TANK,
+    Input,
+    checked_actions,
+    draw_start,
+    start_law,
+    terminal_cost_eur,
+)
+from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._support import GeoHeatError
+
+
+class TransitionOperator:
+    """A scenario's Markov decision process, exact for actions held over each step.
+
+    This is the recursion of the paper's section 6.1. A state is the vector (demand deviation in
+    kW, fuel price deviation, tank in °C, mean storage in °C, storage modes...). All methods take
+    one state or a batch, and their arguments broadcast against each other.
+
+    Attributes:
+        scenario: the validated scenario.
+        state_size: the length of a state.
+        observation_names: the entries of an observation.
+
+    Args:
+        scenario: a preset's name, a TOML path, a dict or a `Scenario`.
+
+    Raises:
+        GeoHeatError: if the scenario is invalid.
+    """
+
+    def __init__(self, scenario: ScenarioLike = "paper") -> None:
+        self.scenario = load_scenario(scenario)
+        self._tables = tables_for(self.scenario)
+        self.state_size = self._tables.size
+        self.observation_names = self._tables.observer.names
+
+    def state(
+        self,
+        tank_c: Any,
+        storage_c: Any,
+        residual_kw: Any = None,
+        fuel_price_eur_per_unit: Any = None,
+        step: Steps = 0,
+    ) -> np.ndarray:
+        """Make states with an evenly warm storage. All arguments broadcast.
+
+        Args:
+            tank_c: the tank's temperature.
+            storage_c: the storage's temperature.
+            residual_kw: the total demand less solar yield. By default, its seasonal mean.
+            fuel_price_eur_per_unit: the total price. By default, its seasonal mean.
+            step: the step whose seasonal means apply.
+
+        Returns:
+            States, (..., state_size).
+
+        Raises:
+            GeoHeatError: if a step is outside the horizon.
+        """
+        inputs = self._tables.inputs[self._step(step)]
+        means = inputs[..., Input.MEAN_RESIDUAL_KW], inputs[..., Input.MEAN_PRICE]
+        deviations = [
+            np.zeros_like(mean) if total is None else np.subtract(total, mean)
+            for total, mean in zip((residual_kw, fuel_price_eur_per_unit), means, strict=True)
+        ]
+        modes = [0.0] * (self.state_size - STORAGE - 1)
+        return np.stack(np.broadcast_arrays(*deviations, tank_c, storage_c, *modes), axis=-1)
+
+    def draw_starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Draw states from the scenario's start law.
+
+        Args:
+            rng: the source of the draws.
+            count: how many states.
+
+        Returns:
+            States, (count, state_size).
+        """
+        law, states = start_law(self.scenario), np.empty((count, self.state_size))
+        for state in states:
+            draw_start(rng, law, state)
+        return states
+
+    def transition(
+        self, step: Steps, states: np.ndarray, actions: Actions, noise: np.ndarray
+    ) -> np.ndarray:
+        """Take a step.
+
+        Args:
+            step: from 0 to the horizon, one or (...,).
+            states: (..., state_size).
+            actions: from 0 to 4, one or (...,). The mask is not applied.
+            noise: standard normal draws for demand, tank and price, (..., 3).
+
+        Returns:
+            The next states, (..., state_size).
+
+        Raises:
+            GeoHeatError: if a step, a state, an action or the noise's shape is invalid.
+        """
+        return self._advance(step, states, actions, noise)[0]
+
+    def law(
+        self, step: Steps, states: np.ndarray, actions: Actions
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The law of the next state, which is Gaussian.
+
+        Args:
+            step: from 0 to the horizon, one or (...,).
+            states: (..., state_size).
+            actions: from 0 to 4, one or (...,). The mask is not applied.
+
+        Returns:
+            The means, (..., state_size), and the covariances. Those do not depend on the state, so
+            their batch shape is that of `step` and `actions` alone, and broadcasts against the
+            means'. For one step and one action it is (state_size, state_size).
+
+        Raises:
+            GeoHeatError: if a step, a state or an action is invalid.
+        """
+        mean = self._advance(step, states, actions, np.zeros(NOISES))[0]
+        loadings = self._tables.transition[step, actions, -NOISES:, :-1]
+        return mean, loadings.swapaxes(-1, -2) @ loadings
+
+    def running_cost_eur(self, step: Steps, states: np.ndarray, actions: Actions) -> np.ndarray:
+        """The expected cost of a step.
+
+        Args:
+            step: from 0 to the horizon, one or (...,).
+            states: (..., state_size).
+            actions: from 0 to 4, one or (...,). The mask is not applied.
+
+        Returns:
+            EUR, discounted to the episode's start, (...,).
+
+        Raises:
+            GeoHeatError: if a step, a state or an action is invalid.
+        """
+        return self._advance(step, states, actions, np.zeros(NOISES))[1]
+
+    def terminal_cost_eur(self, states: np.ndarray) -> np.ndarray:
+        """Penalties less credits at the horizon.
+
+        Args:
+            states: (..., state_size).
+
+        Returns:
+            EUR, discounted to the episode's start, (...,).
+
+        Raises:
+            GeoHeatError: if a state is invalid.
+        """
+        states = self._states(states)
+        prices = self._tables.terminal_prices
+        return terminal_cost_eur(states[..., TANK], states[..., STORAGE], prices)
+
+    def mask(self, step: Steps, states: np.ndarray) -> np.ndarray:
+        """Which actions are feasible.
+
+        Args:
+            step: from 0 to the horizon, one or (...,).
+            states: (..., state_size).
+
+        Returns:
+            (..., 5) int8, with 1 for feasible. No row is all zeros.
+
+        Raises:
+            GeoHeatError: if a step or a state is invalid.
+        """
+        batch, rows = self._rows(step, states)
+        return MASK_OF_BITS.take(self._tables.mask_bits(*rows).reshape(batch), axis=0)
+
+    def observe(self, step: Steps, states: np.ndarray) -> np.ndarray:
+        """What the env shows of states.
+
+        Args:
+            step: from 0 to the horizon, one or (...,).
+            states: (..., state_size).
+
+        Returns:
+            Observations, (..., entries) float32.
+
+        Raises:
+            GeoHeatError: if a step or a state is invalid.
+        """
+        batch, rows = self._rows(step, states)
+        return self._tables.observe(*rows).reshape(*batch, len(self.observation_names))
+
+    def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Undo `observe`, up to float32 rounding.
+
+        Args:
+            observations: (..., entries).
+
+        Returns:
+            The steps, (...,), and the states, (..., state_size).
+
+        Raises:
+            GeoHeatError: if an observation has another length, or is not finite.
+        """
+        return self._tables.observer.decode(observations)
+
+    def _advance(
+        self, step: Steps, states: np.ndarray, actions: Actions, noise: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        actions = checked_actions(actions)
+        if np.shape(noise)[-1:] != (NOISES,):
+            raise GeoHeatError(f"noise of shape {np.shape(noise)}: the last axis must be {NOISES}")
+        batch, rows = self._rows(step, states, actions.shape, np.shape(noise)[:-1])
+        noise = np.broadcast_to(noise, (*batch, NOISES)).reshape(-1, NOISES)
+        following, costs = self._tables.advance(
+            *rows, np.broadcast_to(actions, batch).ravel(), noise
+        )
+        return following.reshape(*batch, self.state_size), costs.reshape(batch)
+
+    def _rows(
+        self, step: Steps, states: np.ndarray, *shapes: tuple[int, ...]
+    ) -> tuple[tuple[int, ...], tuple[np.ndarray, np.ndarray]]:
+        """The batch shape that all arguments broadcast to, and the steps and states as rows."""
+        steps, states = self._step(step), self._states(states)
+        batch = np.broadcast_shapes(steps.shape, states.shape[:-1], *shapes)
+        rows = np.broadcast_to(states, (*batch, self.state_size)).reshape(-1, self.state_size)
+        return batch, (np.broadcast_to(steps, batch).ravel(), rows)
+
+    def _states(self, states: np.ndarray) -> np.ndarray:
+        return checked_states(states, self.state_size)
+
+    def _step(self, step: Steps) -> np.ndarray:
+        return checked_steps(step, self._tables.steps)
+
+
+def checked_states(states: np.ndarray, size: int) -> np.ndarray:
+    states = np.asarray(states, np.float64)
+    if states.shape[-1:] != (size,):
+        raise GeoHeatError(f"state of shape {states.shape}: the last axis must be {size}")
+    if not np.isfinite(states).all():
+        raise GeoHeatError("state holds NaN or infinity: all values must be finite")
+    return states
+
+
+def checked_steps(step: Steps, last: int) -> np.ndarray:
+    steps = np.asarray(step)
+    if steps.dtype.kind not in "iu" or np.any((steps < 0) | (steps > last)):
+        raise GeoHeatError(f"step = {step!r}: must be a whole number from 0 to {last}")
+    return steps

@@ -1,0 +1,90 @@
+"""One step of the reduced plant, integrated exactly: an affine map for each action."""
+
+import numpy as np
+
+from geoheat_env._physics import (
+    DEMAND,
+    DEMAND_NOISE,
+    NOISES,
+    PRICE,
+    PRICE_NOISE,
+    STORAGE,
+    TANK_NOISE,
+    Action,
+    Input,
+    Ledger,
+)
+from geoheat_env._scenario import Scenario
+from geoheat_env._support import cached_array, physics_digest
+
+
+def step_maps(scenario: Scenario, recorded: bool) -> np.ndarray:
+    """maps[action] takes the row (state, inputs, noise) to the row (next state, ledger).
+
+    The noise enters at unit volatility. The maps are cached although they take milliseconds,
+    because importing SciPy takes as long as starting Gymnasium.
+    """
+    name = f"steps-{scenario.fingerprint}-{int(recorded)}-{physics_digest()}"
+    return cached_array(name, lambda: _integrate(scenario, recorded))
+
+
+def step_inputs(scenario: Scenario) -> np.ndarray:
+    """Each `Input` at each step's start, and at the horizon: (steps + 1, inputs)."""
+    hours, ground_c = scenario.hours, scenario.storage.ground_c
+    return np.column_stack(
+        [
+            np.ones_like(hours),
+            scenario.demand.residual_kw(hours),
+            scenario.fuel.price_eur_per_unit(hours),
+            scenario.tank.ambient_c(hours),
+            ground_c(hours) - ground_c.mean,
+        ]
+    )
+
+
+def step_volatilities(scenario: Scenario) -> np.ndarray:
+    """What scales each noise at each step: (steps + 1, noises)."""
+    volatilities = np.empty((scenario.time.steps + 1, NOISES))
+    demand = scenario.demand.volatility_kw_per_sqrt_hour(scenario.hours)
+    volatilities[:, DEMAND_NOISE] = volatilities[:, TANK_NOISE] = demand
+    volatilities[:, PRICE_NOISE] = scenario.fuel.volatility_eur_per_unit_sqrt_hour(scenario.hours)
+    return np.maximum(volatilities, 0.0)
+
+
+def electricity_prices(scenario: Scenario) -> np.ndarray:
+    """The tariff in force when each step starts, in EUR/kWh: (steps + 1,)."""
+    tariff = scenario.electricity
+    night_hours = (tariff.night_end_hour - tariff.night_start_hour) % 24
+    # Rounding keeps a step that starts on the boundary from falling just before it.
+    at_night = np.round(scenario.hours - tariff.night_start_hour, 9) % 24 < night_hours
+    return np.where(at_night, tariff.night_eur_per_kwh, tariff.day_eur_per_kwh)
+
+
+def _integrate(scenario: Scenario, recorded: bool) -> np.ndarray:
+    from scipy.linalg import expm
+
+    from geoheat_env._physics.dynamics import discount_ledger, noise_loadings, system_matrix
+    from geoheat_env._physics.reduction import reduced_model
+
+    model, step_hours = reduced_model(scenario), scenario.time.step_hours
+    states = STORAGE + model.order
+    results = states + len(Ledger)
+    maps = np.zeros((len(Action), states + len(Input) + NOISES, results))
+    for action in Action:
+        system = system_matrix(scenario, model.system, action, recorded=recorded).toarray()
+        # expm blurs structural zeros, which the solver's shortcuts rely on.
+        linked = np.linalg.matrix_power(
+            (system != 0) | np.eye(len(system), dtype=bool), len(system)
+        )
+        step = (expm(system * step_hours) * linked)[:results]
+        discount_ledger(scenario, step[states:])
+        maps[action, :states] = step[:, :states].T
+        maps[action, states:-NOISES] = step[:, results:].T
+        # The physics measures the storage from the ground's mean; the state is in °C.
+        shift = np.eye(1, results, STORAGE)[0] - maps[action, STORAGE]
+        maps[action, states + Input.ONE] += scenario.storage.ground_c.mean * shift
+        if not recorded:
+            noise = maps[action, -NOISES:]
+            noise[:PRICE_NOISE] = noise_loadings(system, DEMAND, step_hours)[:, :results]
+            noise[PRICE_NOISE] = noise_loadings(system, PRICE, step_hours)[0, :results]
+    return maps

@@ -1,0 +1,60 @@
+"""What the kernels and solvers assume of a step's maps, and the check that it holds.
+
+They skip the terms that are zero, and do once what several actions share. A change to the physics
+that breaks one of these assumptions is refused here, so that it cannot work in one place only.
+"""
+
+import numpy as np
+
+from geoheat_env._physics import DEMAND, NOISES, PRICE, STORAGE, TANK, Action, Ledger
+from geoheat_env._support import GeoHeatError
+
+# Each result of a step may depend on these terms alone. `inputs` are the seasonal constants.
+_DEPENDS_ON = {
+    "demand": ("demand", "demand noise"),
+    "price": ("price", "price noise"),
+    "tank": ("demand", "tank", "storage", "inputs", "demand noise", "tank noise"),
+    "storage": ("storage", "inputs"),
+    "cost": ("price", "storage", "inputs"),
+}
+# Under these actions, the next tank ignores these terms too.
+_TANK_IGNORES = {
+    Action.SPILL: ("storage", "demand", "demand noise", "tank noise"),
+    Action.WAIT: ("storage",),
+    Action.FUEL: ("storage",),
+}
+# Under these actions, a result depends on these terms just as it does under waiting.
+_AS_WAITING = (
+    (tuple(Action), "demand", _DEPENDS_ON["demand"]),
+    (tuple(Action), "price", _DEPENDS_ON["price"]),
+    (tuple(Action), "tank", ("tank",)),
+    (tuple(Action)[Action.STORE :], "tank", ("demand", "demand noise", "tank noise")),
+    ((Action.SPILL, Action.FUEL), "storage", _DEPENDS_ON["storage"]),
+)
+
+
+def check_structure(maps: np.ndarray, size: int) -> None:
+    """Refuse `step_maps` for states of `size` entries, unless they have the structure above."""
+    state = {"demand": DEMAND, "price": PRICE, "tank": TANK, "storage": slice(STORAGE, size)}
+    noises = {"demand noise": -3, "tank noise": -2, "price noise": -1}
+    rows: dict = state | noises | {"inputs": slice(size, -NOISES)}
+    columns: dict = state | {"cost": slice(size, size + Ledger.FUEL_UNITS)}
+    for result, column in columns.items():
+        for term, row in rows.items():
+            for action, weights in zip(Action, maps[:, row, column], strict=True):
+                ignored = result == "tank" and term in _TANK_IGNORES.get(action, ())
+                if (ignored or term not in _DEPENDS_ON[result]) and weights.any():
+                    raise _unsupported(action, f"the {result} depends on the {term}")
+    for actions, result, terms in _AS_WAITING:
+        for term in terms:
+            weights = maps[:, rows[term], columns[result]].reshape(len(Action), -1)
+            apart = np.abs(weights - weights[Action.WAIT]).max(axis=1)
+            for action in actions:
+                if apart[action] > 1e-9 + 1e-6 * np.abs(weights).max():
+                    raise _unsupported(action, f"the {result} follows the {term} unlike in waiting")
+
+
+def _unsupported(action: Action, found: str) -> GeoHeatError:
+    return GeoHeatError(
+        f"under '{action.label}', {found}. The kernels and solvers assume otherwise: see {__name__}"
+    )

@@ -1,0 +1,16 @@
+"""The scenario: the validated description of a plant, its demand and its prices.
+
+It holds values, and computes no physics.
+"""
+
+from geoheat_env._scenario.scenario import (
+    ENV_IDS,
+    PRESET_DIR,
+    Scenario,
+    ScenarioLike,
+    check_fits,
+    load_scenario,
+    stored_scenario,
+)
+from geoheat_env._scenario.seasonal import HOURS_PER_DAY, HOURS_PER_YEAR, Cycle, Seasonal
+from geoheat_env._scenario.sections import FixedRates, Pumps, Start, Storage

@@ -1,0 +1,274 @@
+"""The scenario: one immutable, validated description of a plant, its demand and its prices."""
+
+import datetime
+import functools
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from geoheat_env._scenario import sections
+from geoheat_env._scenario.seasonal import HOURS_PER_DAY
+from geoheat_env._support import (
+    GeoHeatError,
+    OtherScenarioError,
+    PathLike,
+    Positive,
+    Settings,
+    check_version,
+    digest,
+    merged,
+    read_toml,
+    unknown,
+    write_text,
+)
+
+FORMAT_VERSION = 1
+PRESET_DIR = Path(__file__).parents[1] / "presets"
+ENV_IDS = {"paper": "GeoHeat-v0", "market": "GeoHeatMarket-v0", "house": "GeoHeatHouse-v0"}
+_COMMON_YEAR = 2001
+
+
+class Scenario(Settings):
+    """Everything that defines a control problem. `Scenario()` is the paper's table.
+
+    It takes its fields as keywords, and each section as a dict.
+
+    Raises:
+        GeoHeatError: naming the first key that is unknown or invalid.
+    """
+
+    name: Annotated[str, Field(min_length=1, max_length=200)] = "custom"
+    """What tables and reports call the scenario."""
+    time: sections.Time = sections.Time.model_construct()
+    """The steps, the horizon and the discount."""
+    demand: sections.Demand = sections.Demand.model_construct()
+    """Heat demand less solar yield."""
+    fuel: sections.Fuel = sections.Fuel.model_construct()
+    """The fuel's price."""
+    electricity: sections.Electricity = sections.Electricity.model_construct()
+    """What the pumps pay for electricity."""
+    boiler: sections.Boiler = sections.Boiler.model_construct()
+    """The boiler."""
+    tank: sections.Tank = sections.Tank.model_construct()
+    """The water tank."""
+    storage: sections.Storage = sections.Storage.model_construct()
+    """The geothermal storage."""
+    pumps: sections.Pumps = sections.Pumps.model_construct()
+    """The pump that stores heat, and the heat pump."""
+    terminal: sections.Terminal = sections.Terminal.model_construct()
+    """What the final temperatures cost or earn."""
+    start: sections.Start = sections.Start.model_construct()
+    """Where episodes begin."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for field, part in (("tank_c", self.tank), ("storage_c", self.storage)):
+            value = getattr(self.start, field)
+            lowest, highest = value if isinstance(value, tuple) else (value, value)
+            if not part.min_c <= lowest <= highest <= part.max_c:
+                raise ValueError(
+                    f"start.{field} = {value}: must lie from {part.min_c:g} to {part.max_c:g}"
+                    + (", lowest first" if isinstance(value, tuple) else "")
+                )
+        price = self.start.fuel_price_eur_per_unit
+        if isinstance(price, float) and not self.fuel.is_random:
+            raise ValueError(
+                f"start.fuel_price_eur_per_unit = {price}: must be 'mean', as the price is fixed"
+            )
+        # Otherwise heat would flow uphill for free, or the heat pump would yield electricity.
+        for field in ("store_inlet_c", "heat_pump_supply_c"):
+            if getattr(self.pumps, field) < self.storage.max_c:
+                raise ValueError(
+                    f"pumps.{field} = {getattr(self.pumps, field)}: must be at least "
+                    f"storage.max_c ({self.storage.max_c:g})"
+                )
+        return self
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """Change some values, as in `replace(tank={"mass_kg": 2000})`.
+
+        Args:
+            **changes: for each section, a dict of the keys to change.
+
+        Returns:
+            A changed copy.
+
+        Raises:
+            GeoHeatError: if a key is unknown or a value invalid.
+        """
+        return Scenario(**merged(self.to_dict(), changes))
+
+    def window(
+        self, start_date: str | datetime.date | None = None, days: float | None = None
+    ) -> "Scenario":
+        """The same plant over a part of the year.
+
+        Args:
+            start_date: a date, or "MM-DD". By default, the scenario's own start.
+            days: the length, rounded to whole steps. By default, the scenario's own.
+
+        Returns:
+            A scenario with that start and horizon.
+
+        Raises:
+            GeoHeatError: if the date or the length is invalid.
+        """
+        time: dict[str, float] = {}
+        if start_date is not None:
+            time["start_hour"] = _day_of_year(start_date) * HOURS_PER_DAY
+        if days is not None:
+            hours = _Window(days=days).days * HOURS_PER_DAY
+            time["steps"] = max(1, round(hours / self.time.step_hours))
+        return self.replace(time=time) if time else self
+
+    @property
+    def hours(self) -> np.ndarray:
+        """The hour since 1 January 00:00 at which each step starts, and the last one ends."""
+        return self.time.start_hour + self.time.step_hours * np.arange(self.time.steps + 1)
+
+    @property
+    def fingerprint(self) -> str:
+        """Identifies the control problem, which the name and the start state are no part of."""
+        # Leaving defaults out keeps fingerprints valid when a later release adds a field.
+        return digest(_without(self.to_dict(), Scenario().to_dict(), ("name", "start")))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every value, as plain data.
+
+        Returns:
+            A JSON-ready dict that `load_scenario` accepts.
+        """
+        return self.model_dump(mode="json")
+
+    def save(self, path: PathLike) -> None:
+        """Write every value as TOML.
+
+        Args:
+            path: the file, which is replaced atomically.
+
+        Raises:
+            GeoHeatError: if the file cannot be written.
+        """
+        import tomli_w
+
+        write_text(path, tomli_w.dumps({"format_version": FORMAT_VERSION, **self.to_dict()}))
+
+
+class _Window(Settings):
+    days: Positive
+
+
+ScenarioLike = Scenario | Mapping[str, Any] | PathLike
+
+
+def load_scenario(source: ScenarioLike = "paper") -> Scenario:
+    """Get a scenario.
+
+    Args:
+        source: a preset's name, a TOML path, a dict or a `Scenario`. What a file or dict leaves out
+            comes from the preset that its `base` names, or from `paper`.
+
+    Returns:
+        The validated scenario.
+
+    Raises:
+        GeoHeatError: if the file cannot be read, or naming the first key that is unknown or
+            invalid.
+    """
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return _from_dict(source)
+    if isinstance(source, str) and source in ENV_IDS:
+        return _preset(source)
+    if not isinstance(source, str | os.PathLike):
+        raise GeoHeatError(
+            f"scenario = {source!r}: must be a preset's name, a TOML path, a dict or a Scenario"
+        )
+    path = Path(source)
+    if not path.suffix and not path.is_file():
+        raise unknown("scenario", str(source), [*ENV_IDS, "a TOML file's path"])
+    data = read_toml(path)
+    try:
+        return _from_dict({"name": path.stem[:200], **data})
+    except GeoHeatError as error:
+        raise GeoHeatError(f"{path}: {error}") from None
+
+
+def describe_mismatch(made_for: Scenario, used_on: Scenario) -> str:
+    """The first few values in which two scenarios with different fingerprints differ."""
+    differences = _differences(made_for.to_dict(), used_on.to_dict(), "")
+    relevant = [text for text in differences if not text.startswith(("name ", "start."))]
+    return "; ".join(relevant[:3]) + (f"; and {len(relevant) - 3} more" if relevant[3:] else "")
+
+
+def check_fits(what: str, made_for: Scenario, used_on: Scenario) -> None:
+    """Refuse to use a stored policy on another problem than its own."""
+    if made_for.fingerprint != used_on.fingerprint:
+        raise OtherScenarioError(
+            f"{what} was made for scenario {made_for.name!r} ({made_for.fingerprint}) and does "
+            f"not fit {used_on.name!r} ({used_on.fingerprint}): "
+            + describe_mismatch(made_for, used_on)
+        )
+
+
+def stored_scenario(header: Mapping[str, Any]) -> Scenario:
+    """The scenario in a stored file's header, which must match the fingerprint beside it."""
+    scenario = Scenario(**header["scenario"])
+    if scenario.fingerprint != header["fingerprint"]:
+        raise ValueError("its scenario does not match its fingerprint")
+    return scenario
+
+
+def _day_of_year(start_date: str | datetime.date) -> int:
+    text = f"{start_date:%m-%d}" if isinstance(start_date, datetime.date) else str(start_date)
+    try:
+        date = datetime.date.fromisoformat(text if len(text) > 5 else f"2000-{text}")
+    except ValueError:
+        raise GeoHeatError(
+            f"start_date = {start_date!r}: must be a date, as MM-DD or YYYY-MM-DD"
+        ) from None
+    # The model's year has 365 days, so 29 February counts as 1 March.
+    return datetime.date(_COMMON_YEAR, date.month, 1).timetuple().tm_yday + date.day - 2
+
+
+@functools.cache
+def _preset(name: str) -> Scenario:
+    if name == "paper":
+        return Scenario(name=name)
+    return _from_dict(read_toml(PRESET_DIR / f"{name}.toml"))
+
+
+def _from_dict(data: Mapping[str, Any]) -> Scenario:
+    fields = {str(key): value for key, value in data.items()}
+    check_version(fields.pop("format_version", 1), "scenario", FORMAT_VERSION, "this")
+    base = fields.pop("base", "paper")
+    if not isinstance(base, str) or base not in ENV_IDS:
+        raise unknown("base", base, ENV_IDS)
+    return _preset(base).replace(**{"name": "custom", **fields})
+
+
+def _without(data: dict, defaults: dict, skipped: tuple[str, ...] = ()) -> dict:
+    return {
+        key: _without(value, defaults[key])
+        if isinstance(value, dict) and isinstance(defaults[key], dict)
+        else value
+        for key, value in data.items()
+        if key not in skipped and value != defaults[key]
+    }
+
+
+def _differences(first: dict, second: dict, prefix: str) -> list[str]:
+    found = []
+    for key, value in first.items():
+        other = second[key]
+        if isinstance(value, dict) and isinstance(other, dict):
+            found += _differences(value, other, f"{prefix}{key}.")
+        elif value != other:
+            plain = not isinstance(value, dict | list) and not isinstance(other, dict | list)
+            found.append(f"{prefix}{key} " + (f"is {other}, not {value}" if plain else "differs"))
+    return found

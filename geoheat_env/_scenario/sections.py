@@ -1,0 +1,296 @@
+"""The sections of a scenario. Every default is the value in the paper's table."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, ValidationError, WrapValidator, model_validator
+
+from geoheat_env._scenario.seasonal import Seasonal
+from geoheat_env._support import Count, NonNegative, Number, Positive, Settings
+
+_MOST_CELLS = 250_000
+_LOWEST_C, _HIGHEST_C = -100.0, 1000.0
+Celsius = Annotated[Number, Field(ge=_LOWEST_C, le=_HIGHEST_C)]
+Rate = Annotated[Number, Field(ge=1e-6, le=100)]
+HourOfDay = Annotated[Number, Field(ge=0, le=24)]
+
+
+def _constant(value: float) -> Any:
+    return Seasonal.model_construct(mean=value)
+
+
+def _either(allowed: str) -> WrapValidator:
+    """One message for a union, where pydantic gives one for each member."""
+
+    def validate(value: Any, handler: Any) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f"must be {allowed}") from None
+
+    return WrapValidator(validate)
+
+
+def _check_limits(section: "Tank | Storage") -> None:
+    if section.min_c >= section.max_c:
+        raise ValueError(f"min_c = {section.min_c}: must be below max_c ({section.max_c})")
+
+
+def _check_range(field: str, value: Seasonal, lowest: float, highest: float = float("inf")) -> None:
+    if not lowest <= value.mean - value.swing <= value.mean + value.swing <= highest:
+        shown = f"{value.mean:g} +/- {value.swing:g}" if value.cycles else f"{value.mean:g}"
+        upper = f" and at most {highest:g}" if highest < float("inf") else ""
+        raise ValueError(f"{field} = {shown}: must always be at least {lowest:g}{upper}")
+
+
+class Time(Settings):
+    step_hours: Annotated[Number, Field(ge=0.01, le=24)] = 1.0
+    """How long each action is held, in hours."""
+    steps: Annotated[Count, Field(le=100_000)] = 72
+    """The number of steps in an episode, up to 100,000."""
+    start_hour: NonNegative = 0.0
+    """When the episode begins, in hours since 1 January 00:00."""
+    discount_per_hour: Annotated[NonNegative, Field(le=1)] = 0.0
+    """The rate at which later costs are discounted."""
+
+
+class Demand(Settings):
+    """Demand minus solar yield: a seasonal mean plus an Ornstein-Uhlenbeck deviation."""
+
+    residual_kw: Seasonal = _constant(-4.64)
+    """The seasonal mean of heat demand less solar yield. Negative is a surplus."""
+    reversion_per_hour: Rate = 0.5
+    """How fast a deviation from that mean fades."""
+    volatility_kw_per_sqrt_hour: Seasonal = _constant(13.95)
+    """How strongly chance moves the deviation."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_range("volatility_kw_per_sqrt_hour", self.volatility_kw_per_sqrt_hour, 0)
+        return self
+
+
+class Fuel(Settings):
+    """The price of one `unit` of fuel. It is random if its volatility is not zero."""
+
+    unit: Annotated[str, Field(max_length=20)] = "l"
+    """What fuel is measured in, such as "l" or "kWh"."""
+    price_eur_per_unit: Seasonal = _constant(2.25)
+    """The seasonal mean of the price."""
+    reversion_per_hour: Rate = 0.05
+    """How fast a deviation from that mean fades."""
+    volatility_eur_per_unit_sqrt_hour: Seasonal = _constant(0.0)
+    """How strongly chance moves the price. Above 0, the price is part of the state."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_range("price_eur_per_unit", self.price_eur_per_unit, 0)
+        _check_range("volatility_eur_per_unit_sqrt_hour", self.volatility_eur_per_unit_sqrt_hour, 0)
+        return self
+
+    @property
+    def is_random(self) -> bool:
+        return self.volatility_eur_per_unit_sqrt_hour.mean > 0
+
+
+class Electricity(Settings):
+    """The paper gives electricity as money only; at 1 EUR/kWh its rates read as powers."""
+
+    day_eur_per_kwh: NonNegative = 1.0
+    """The price outside the night."""
+    night_eur_per_kwh: NonNegative = 1.0
+    """The price during the night."""
+    night_start_hour: HourOfDay = 22.0
+    """The hour of the day at which the night price begins."""
+    night_end_hour: HourOfDay = 6.0
+    """The hour of the day at which it ends."""
+
+
+class Boiler(Settings):
+    heat_kw: Positive = 74.36
+    """The heat that the boiler gives the tank while it runs."""
+    fuel_units_per_hour: NonNegative = 30.0
+    """The fuel that it burns meanwhile."""
+
+
+class Tank(Settings):
+    mass_kg: Annotated[Number, Field(ge=1)] = 4000.0
+    """The water in the tank."""
+    heat_capacity_j_per_kg_k: Annotated[Number, Field(ge=100)] = 4182.0
+    """The water's specific heat."""
+    loss_w_per_k: NonNegative = 54.70056  # gamma = 3.27e-6 / s
+    """The heat lost for each kelvin that the tank is warmer than its room."""
+    ambient_c: Seasonal = _constant(20.0)
+    """The temperature of the tank's room."""
+    min_c: Celsius = 30.0
+    """The tank's lower limit."""
+    max_c: Celsius = 90.0
+    """The tank's upper limit."""
+    violation_probability: Annotated[Number, Field(ge=1e-9, le=0.5)] = 0.05
+    """An action is feasible if the tank then crosses each limit with at most this chance."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_limits(self)
+        _check_range("ambient_c", self.ambient_c, _LOWEST_C, _HIGHEST_C)
+        return self
+
+    @property
+    def kwh_per_k(self) -> float:
+        return self.mass_kg * self.heat_capacity_j_per_kg_k / 3.6e6
+
+
+class Storage(Settings):
+    """A box of soil. Flat pipes run along its width and span its depth; the bottom is open."""
+
+    enabled: Annotated[bool, Field(strict=True)] = True
+    """False bars both pumps, which gives the same house with no storage."""
+    width_m: Positive = 10.0
+    """The length of the box along the pipes."""
+    height_m: Positive = 1.0
+    """The height of the box."""
+    depth_m: Positive = 10.0
+    """The length of the box across the pipes, which span all of it."""
+    soil_density_kg_per_m3: Positive = 2000.0
+    """The soil's density."""
+    soil_heat_capacity_j_per_kg_k: Positive = 800.0
+    """The soil's specific heat."""
+    soil_conductivity_w_per_m_k: Positive = 1.59
+    """The soil's thermal conductivity."""
+    fluid_density_kg_per_m3: Positive = 998.0
+    """The density of the fluid in the pipes."""
+    fluid_heat_capacity_j_per_kg_k: Positive = 4182.0
+    """The fluid's specific heat."""
+    fluid_conductivity_w_per_m_k: Positive = 0.6
+    """The fluid's thermal conductivity."""
+    pipes: Annotated[Count, Field(le=100)] = 1
+    """The number of flat pipes, evenly spread over the height."""
+    pipe_height_m: Positive = 0.02
+    """The height of each pipe."""
+    flow_m_per_s: Positive = 0.01
+    """The fluid's speed while a pump runs."""
+    bottom_w_per_m2_k: Positive = 10.0
+    """The heat transfer between the bottom of the box and the ground."""
+    ground_c: Seasonal = _constant(15.0)
+    """The temperature of the ground below the box."""
+    min_c: Celsius = 10.0
+    """The lower limit of the soil's mean temperature."""
+    max_c: Celsius = 30.0
+    """The upper limit of the soil's mean temperature."""
+    cell_width_m: Positive = 0.1
+    """The width of a cell of the heat equation's mesh, which may have 250,000 cells."""
+    cell_height_m: Positive = 0.01
+    """The height of a cell of that mesh."""
+    order: Count = 4
+    """The number of states that the reduced model keeps."""
+    reduction: Literal["idle-loop", "open-loop"] = "idle-loop"
+    """Which system is reduced: "idle-loop", or the paper's "open-loop", which drifts."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_limits(self)
+        _check_range("ground_c", self.ground_c, _LOWEST_C, _HIGHEST_C)
+        if self.pipes * self.pipe_height_m >= self.height_m:
+            raise ValueError(
+                f"pipe_height_m = {self.pipe_height_m}: must be below height_m / pipes "
+                f"({self.height_m / self.pipes:g})"
+            )
+        columns = max(2, self.width_m / self.cell_width_m)
+        cells = columns * max(2 * self.pipes + 1, self.height_m / self.cell_height_m)
+        if cells > _MOST_CELLS:
+            raise ValueError(
+                f"cell_height_m = {self.cell_height_m}: with cell_width_m = {self.cell_width_m} "
+                f"the mesh has {cells:,.0f} cells; it may have {_MOST_CELLS:,}"
+            )
+        return self
+
+    @property
+    def kwh_per_k(self) -> float:
+        """Of the whole box as soil, which is how the paper prices the final state."""
+        mass_kg = self.volume_m3 * self.soil_density_kg_per_m3
+        return mass_kg * self.soil_heat_capacity_j_per_kg_k / 3.6e6
+
+    @property
+    def volume_m3(self) -> float:
+        return self.width_m * self.height_m * self.depth_m
+
+    @property
+    def flow_w_per_k(self) -> float:
+        """What the moving fluid carries for each kelvin between inlet and outlet."""
+        flow_m3_per_s = self.pipes * self.pipe_height_m * self.depth_m * self.flow_m_per_s
+        return flow_m3_per_s * self.fluid_density_kg_per_m3 * self.fluid_heat_capacity_j_per_kg_k
+
+
+class FixedRates(Settings):
+    """The paper's coupling: the tank's side of each pump ignores what the pipes carry."""
+
+    store_w_per_k: NonNegative = 1390.0
+    """The heat that storing takes from the tank, for each kelvin that the pipe's fluid cools."""
+    heat_pump_heat_kw: NonNegative = 16.6
+    """The heat that the heat pump gives the tank."""
+
+
+def _coupling_tag(value: Any) -> str:
+    return "table" if isinstance(value, dict | FixedRates) else "name"
+
+
+class Pumps(Settings):
+    coupling: Annotated[
+        Annotated[
+            Literal["conserving"],
+            _either("'conserving', or a table with store_w_per_k and heat_pump_heat_kw"),
+            Tag("name"),
+        ]
+        | Annotated[FixedRates, Tag("table")],
+        Discriminator(_coupling_tag),
+    ] = FixedRates.model_construct()
+    """Either "conserving", where the tank gets what the pipes carry, or a table of fixed rates."""
+    store_inlet_c: Celsius = 40.0
+    """The temperature at which fluid enters the pipes while storing."""
+    circulation_kw: NonNegative = 5.0
+    """The electricity for moving the fluid, while storing or running the heat pump."""
+    heat_pump_spread_k: Annotated[Positive, Field(le=100)] = 3.0
+    """How far the heat pump cools the fluid."""
+    heat_pump_supply_c: Celsius = 40.0
+    """The temperature to which the heat pump lifts the heat."""
+    heat_pump_kw_per_k: NonNegative = 3.0
+    """The heat pump's electricity for each kelvin of that lift."""
+
+    @property
+    def conserving(self) -> bool:
+        return self.coupling == "conserving"
+
+
+class Terminal(Settings):
+    tank_target_c: Celsius = 60.0
+    """The temperature at which the tank should end."""
+    tank_penalty_eur_per_kwh: NonNegative = 6.7
+    """The price of each kWh that the tank ends below its target."""
+    tank_liquidation_eur_per_kwh: NonNegative = 0.0
+    """The credit for each kWh that it ends above."""
+    storage_target_c: Celsius = 20.0
+    """The mean temperature at which the storage should end."""
+    storage_penalty_eur_per_kwh: NonNegative = 0.45
+    """The price of each kWh that the storage ends below its target."""
+    storage_liquidation_eur_per_kwh: NonNegative = 0.0
+    """The credit for each kWh that it ends above."""
+
+
+_Temperature = Annotated[
+    Number | tuple[Number, Number], _either("a number, or [lowest, highest] for a uniform draw")
+]
+
+
+class Start(Settings):
+    tank_c: _Temperature = 40.0
+    """The tank's temperature, or `[lowest, highest]` for a uniform draw."""
+    storage_c: _Temperature = 12.0
+    """The same for the storage, which starts evenly warm."""
+    residual_kw: Annotated[
+        Number | Literal["mean", "upper-bound", "stationary"],
+        _either("a number, 'mean', 'upper-bound' or 'stationary'"),
+    ] = "upper-bound"
+    """A number, "mean", "upper-bound" (3 deviations above it) or "stationary" (random)."""
+    fuel_price_eur_per_unit: Annotated[
+        Number | Literal["mean", "stationary"], _either("a number, 'mean' or 'stationary'")
+    ] = "mean"
+    """A number, "mean" or "stationary" (random)."""

@@ -1,0 +1,54 @@
+"""What all the rest leans on: errors, files, the disk cache, settings, threads and memory.
+
+Nothing here knows of heating.
+"""
+
+from geoheat_env._support.cache import (
+    cached,
+    cached_array,
+    cached_arrays,
+    digest,
+    package_digest,
+    physics_digest,
+)
+from geoheat_env._support.errors import (
+    GeoHeatError,
+    NewerFormatError,
+    OtherScenarioError,
+    require_extra,
+    unknown,
+    whole_number,
+)
+from geoheat_env._support.files import (
+    PathLike,
+    archive_kind,
+    atomic_path,
+    check_format,
+    check_version,
+    file_name,
+    format_header,
+    read_archive,
+    read_bytes,
+    read_toml,
+    refusing_damage,
+    write_archive,
+    write_text,
+)
+from geoheat_env._support.resources import (
+    Progress,
+    Track,
+    available_bytes,
+    check_memory,
+    single_threaded_blas,
+    untracked,
+)
+from geoheat_env._support.settings import (
+    Count,
+    NonNegative,
+    Number,
+    Positive,
+    Settings,
+    merged,
+    plain_number,
+)
+from geoheat_env._support.threads import in_parallel, thread_count

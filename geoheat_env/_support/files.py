@@ -1,0 +1,158 @@
+"""Reading and writing files: atomic, versioned and free of pickle."""
+
+import contextlib
+import json
+import os
+import re
+import tomllib
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geoheat_env._support.errors import GeoHeatError, NewerFormatError
+
+PathLike = str | os.PathLike[str]
+_HEADER = "header"
+
+
+@contextlib.contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only if the block succeeds."""
+    target = Path(path)
+    scratch = target.parent / f".{target.stem}.{uuid.uuid4().hex}.part{target.suffix}"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise GeoHeatError(f"cannot write {target}: {error.strerror or error}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+def file_name(text: str, longest: int, flags: int = 0) -> str:
+    """Users' `text` as a part of a path that can lead nowhere else."""
+    return re.sub(r"[^\w-]+", "_", text, flags=flags)[:longest]
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise GeoHeatError(f"cannot read {path}: {error.strerror or error}") from error
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """Parse a TOML file, also as Windows editors save it (with a byte-order mark, or UTF-16)."""
+    raw = read_bytes(path)
+    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        text = raw.decode(encoding)
+        data = tomllib.loads(text)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise GeoHeatError(f"{path}, line {line}: not UTF-8 text; save it as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        # Quoted, the line shows characters that an editor hides.
+        where = re.search(r"at line (\d+)", str(error))
+        quoted = f": {text.split(chr(10))[int(where[1]) - 1][:80]!r}" if where else ""
+        raise GeoHeatError(f"{path} is not valid TOML: {error}{quoted}") from None
+    if not data:
+        raise GeoHeatError(f"{path} is empty: it must set at least one key")
+    return data
+
+
+def check_format(header: object, kind: str, version: int, source: object) -> dict[str, Any]:
+    """Return `header` if it marks a `kind` file that this release can read."""
+    if not isinstance(header, dict) or header.get("format") != f"geoheat-{kind}":
+        raise GeoHeatError(f"{source} is not a geoheat {kind} file")
+    check_version(header.get("format_version"), kind, version, source)
+    return header
+
+
+def check_version(found: object, kind: str, version: int, source: object) -> None:
+    if type(found) is not int or found < 1:
+        raise GeoHeatError(f"{source}: format_version = {found!r}: must be 1 to {version}")
+    if found > version:
+        raise NewerFormatError(
+            f"{source} is a {kind} file from a newer geoheat (format version {found}; "
+            f"this release reads up to {version}). Upgrade geoheat."
+        )
+
+
+def format_header(kind: str, version: int) -> dict[str, Any]:
+    return {"format": f"geoheat-{kind}", "format_version": version}
+
+
+def write_archive(
+    path: PathLike,
+    kind: str,
+    version: int,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, np.ndarray],
+) -> None:
+    """Write arrays and a JSON header as one npz file, whose checksums reveal later damage."""
+    text = json.dumps({**format_header(kind, version), **header})
+    members: dict[str, Any] = {_HEADER: np.frombuffer(text.encode(), np.uint8), **arrays}
+    with atomic_path(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, **members)
+
+
+def read_archive(
+    path: PathLike, kind: str, version: int
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The header and arrays of a file from `write_archive`."""
+    with _open_archive(path, kind) as archive:
+        header = check_format(json.loads(archive[_HEADER].tobytes()), kind, version, path)
+        return header, {name: archive[name] for name in archive.files if name != _HEADER}
+
+
+def archive_kind(path: PathLike, expected: str) -> str:
+    """Which kind of archive `path` is; `expected` words the error if it is none."""
+    with _open_archive(path, expected) as archive:
+        return str(json.loads(archive[_HEADER].tobytes())["format"]).removeprefix("geoheat-")
+
+
+@contextlib.contextmanager
+def _open_archive(path: PathLike, kind: str) -> Iterator[Any]:
+    try:
+        file = Path(path).open("rb")  # noqa: SIM115 (failing to open is not damage)
+    except OSError as error:
+        raise GeoHeatError(f"cannot read {path}: {error.strerror or error}") from error
+    with file, refusing_damage(path, kind):
+        yield np.lib.npyio.NpzFile(file, allow_pickle=False)
+
+
+@contextlib.contextmanager
+def refusing_damage(path: PathLike, kind: str) -> Iterator[None]:
+    """Turn whatever goes wrong while decoding a stored file into one error that names it."""
+    try:
+        yield
+    except GeoHeatError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        OSError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise GeoHeatError(
+            f"{path} is cut short, damaged or not a geoheat {kind} file ({error})"
+        ) from error

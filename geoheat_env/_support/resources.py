@@ -1,0 +1,50 @@
+"""Memory, BLAS threads and progress."""
+
+import functools
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from geoheat_env._support.errors import GeoHeatError
+
+Progress = Callable[[int, int], None]
+# Called with a task's name as it begins, it returns that task's `Progress`.
+Track = Callable[[str], Progress]
+
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+
+
+def untracked(task: str) -> Progress:
+    return lambda done, total: None
+
+
+def single_threaded_blas() -> AbstractContextManager:
+    """BLAS threads gain nothing on our skinny matrices, and spin on the kernels' cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController()
+
+
+def available_bytes() -> int:
+    import psutil
+
+    available = int(psutil.virtual_memory().available)
+    try:
+        return min(available, int(_CONTAINER_LIMIT.read_text()))
+    except (OSError, ValueError):
+        return available
+
+
+def check_memory(needed_bytes: float, what: str, remedy: str) -> None:
+    """Refuse work that cannot fit, before any of it is allocated."""
+    if needed_bytes > (available := available_bytes()):
+        raise GeoHeatError(
+            f"{what} needs about {needed_bytes / 1e9:,.1f} GB of memory, and "
+            f"{available / 1e9:,.1f} GB is available. {remedy}"
+        )

@@ -1,0 +1,229 @@
+"""From a house's own data to a scenario."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geoheat_env._scenario import HOURS_PER_YEAR, Scenario, ScenarioLike, Seasonal, load_scenario
+from geoheat_env._support import GeoHeatError, PathLike
+from geoheat_env.data._fitting.process import (
+    DAILY,
+    DAILY_BY_SEASON,
+    YEARLY,
+    Process,
+    block_means,
+    fit_process,
+    held_hourly,
+    step_means,
+)
+from geoheat_env.data._fitting.recording import History, load_history, period_hours
+from geoheat_env.data._fitting.suitability import size_warnings
+from geoheat_env.data._reading import HOUR_S, HouseOptions, Prices, check_plausible, naming, show
+
+_FEWEST_DAYS = 14
+_MOST_UNSEEN_DAYS = 190
+_LARGEST_KW = 1e6
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A series, at the model's `hours` and with NaN in gaps, beside the process fitted to it."""
+
+    hours: np.ndarray
+    values: np.ndarray
+    process: Process
+
+    @property
+    def expected(self) -> np.ndarray:
+        return step_means(self.process.mean, self.hours, self.process.step_hours)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What `fit_scenario` found.
+
+    Attributes:
+        scenario: the fitted scenario.
+        warnings: where its plant or its data fall short.
+        summary: what `geoheat fit --json` prints.
+    """
+
+    scenario: Scenario
+    warnings: tuple[str, ...]
+    summary: dict[str, Any] = field(repr=False)
+    _residual: Fitted = field(repr=False)
+    _price: Fitted | None = field(repr=False)
+
+
+def fit_scenario(
+    path: PathLike,
+    *,
+    base: ScenarioLike = "house",
+    name: str | None = None,
+    flat_year: bool = False,
+    **options: Any,
+) -> Fit:
+    """Fit demand and prices to a meter file.
+
+    Args:
+        path: a CSV or xlsx file.
+        base: the scenario whose plant is used.
+        name: of the new scenario. By default, the file's.
+        flat_year: leave out every yearly cycle, for less than half a year of data.
+        **options: the flags of `geoheat fit`.
+
+    Returns:
+        The fit, whose scenario runs over one year.
+
+    Raises:
+        GeoHeatError: if a file cannot be read, or has too little data.
+    """
+    settings, plant = HouseOptions(**options), load_scenario(base)
+    if settings.price and plant.fuel.unit != "kWh":
+        raise GeoHeatError(f"--price needs a --base whose fuel is in kWh, not {plant.fuel.unit}")
+    history = load_history(path, settings)
+    warnings: list[str] = []
+    with naming(path):
+        residual = _fit_residual(history, flat_year, warnings)
+    changes = {
+        "name": (name or Path(path).stem)[:200] or "fitted",
+        "time": {"start_hour": 0.0, "step_hours": 1.0, "steps": int(HOURS_PER_YEAR)},
+        "demand": {
+            "residual_kw": held_hourly(residual.process.mean),
+            "reversion_per_hour": residual.process.reversion_per_hour,
+            "volatility_kw_per_sqrt_hour": held_hourly(residual.process.volatility),
+        },
+        "start": {"residual_kw": "stationary"},
+    }
+    scenario, price = plant.replace(**changes), None
+    if history.prices is not None:
+        with naming(str(settings.price)):
+            price = _fit_price(history.prices, history, settings, warnings)
+        fuel = {
+            "price_eur_per_unit": price.process.mean,
+            "reversion_per_hour": price.process.reversion_per_hour,
+            "volatility_eur_per_unit_sqrt_hour": price.process.volatility,
+        }
+        scenario = scenario.replace(fuel=fuel, start={"fuel_price_eur_per_unit": "mean"})
+    warnings += size_warnings(scenario, history.demand_kw - history.solar_kw)
+    summary = _summary(history, residual, price) | {"notes": history.notes, "warnings": warnings}
+    return Fit(scenario, tuple(warnings), summary, residual, price)
+
+
+def _fit_residual(history: History, flat_year: bool, warnings: list[str]) -> Fitted:
+    values = np.where(history.spread, np.nan, history.demand_kw - history.solar_kw)
+    hours = history.start_hour + 0.5 + np.arange(len(values))
+    known = np.isfinite(values)
+    if history.step_hours > 25:
+        raise GeoHeatError(f"a fit needs a value every day, not every {history.step_hours:g} hours")
+    if known.sum() < 24 * _FEWEST_DAYS:
+        raise GeoHeatError(
+            f"a fit needs at least {_FEWEST_DAYS} days of data, and a year to be good; this has "
+            f"{known.sum()} hours"
+        )
+    if (peak_kw := np.nanmax(np.abs(values))) > _LARGEST_KW:
+        raise GeoHeatError(f"the demand reaches {peak_kw:.3g} kW; check --unit and --cumulative")
+    if not known.all():
+        history.notes.append(f"Hours without data were left out of the fit: {(~known).sum():,}.")
+
+    days = np.unique(hours[known] % HOURS_PER_YEAR // 24)
+    unseen_days = int(np.diff(days, append=days[0] + 365).max()) - 1
+    yearly: tuple[int, ...] = YEARLY if unseen_days <= 45 else YEARLY[:1]
+    if flat_year:
+        yearly = ()
+        warnings.append("With --flat-year there are no seasons, so yearly savings mean little.")
+    elif unseen_days > _MOST_UNSEEN_DAYS:
+        raise GeoHeatError(
+            f"the data miss {unseen_days} days of the year in a row, too many to fit the seasons. "
+            "Give at least half a year, or pass --flat-year to make all the year like these days."
+        )
+    elif unseen_days > 45:
+        warnings.append(f"The data miss {unseen_days} days of the year; those are extrapolated.")
+
+    # Hours cut from daily values are not independent data, unless the sun makes them differ.
+    step = 1 if np.nansum(history.solar_kw) else max(1, round(history.step_hours))
+    hours, values = block_means(hours, step), block_means(values, step)
+    daily = DAILY + (DAILY_BY_SEASON if yearly else ())
+    resolved = [f for f in (*yearly, *daily) if HOURS_PER_YEAR / f > 2.5 * step]
+    process = fit_process(
+        hours,
+        values,
+        step,
+        resolved,
+        volatility_frequencies=[f for f in (*yearly[:1], DAILY[0]) if f in resolved],
+        always=yearly[:1],
+        slowest_per_hour=1 / (20 * 24),
+    )
+    if process.noise_variance > 0.05 * process.variance > 0:
+        history.notes.append(
+            f"Noise of {np.sqrt(process.noise_variance):.2f} kW from one step to the next is left "
+            "out of the scenario, as the tank evens it out."
+        )
+    return Fitted(hours, values, process)
+
+
+def _fit_price(
+    prices: Prices, history: History, options: HouseOptions, warnings: list[str]
+) -> Fitted:
+    """Fit daily means: over the demand's period, or else over the prices' own."""
+    first, last = np.ceil(prices.time_s[0] / HOUR_S), prices.time_s[-1] / HOUR_S + 24
+    start, end = max(first, history.hours[0]), min(last, history.hours[-1] + 1)
+    if end - start < len(history.hours) / 2:
+        earliest, latest = period_hours(options)
+        start, end = max(first, earliest), min(last, latest)
+    if end - start < 24 * _FEWEST_DAYS:
+        raise GeoHeatError(
+            f"a fit needs prices for at least {_FEWEST_DAYS} days within --from and --until; they "
+            f"run from {show(prices.time_s[0])} to {show(prices.time_s[-1])}"
+        )
+    history.notes.append(f"Prices were fitted from {show(start * HOUR_S)} to {show(end * HOUR_S)}.")
+    stamps = np.arange(int(start), int(end))
+    values = block_means(prices.known_at(stamps), 24)
+    check_plausible(values, options, warnings)
+    # The calendar's year, not the model's, keeps the phase over decades of prices.
+    hours = block_means(stamps + 0.5, 24) * HOURS_PER_YEAR / (365.2425 * 24)
+    hours -= hours[0] // HOURS_PER_YEAR * HOURS_PER_YEAR
+    yearly = YEARLY[:1] if len(values) >= 700 else ()
+    process = fit_process(hours, values, 24, yearly, slowest_per_hour=1 / HOURS_PER_YEAR)
+    lowest = process.mean.mean - process.mean.swing
+    if lowest < 0:
+        raise GeoHeatError("the fitted price is negative for part of the year; see --price-markup")
+    if lowest < 3 * np.sqrt(process.variance):
+        warnings.append(
+            "Prices swing so widely that the model's can turn negative; fit a calmer period, or "
+            "add fixed charges with --price-markup."
+        )
+    return Fitted(hours, values, process)
+
+
+def _summary(history: History, residual: Fitted, price: Fitted | None) -> dict[str, Any]:
+    total = np.nanvar(residual.values)
+    unexplained = np.nanvar(residual.values - residual.expected)
+    return {
+        "start": show(history.hours[0] * HOUR_S),
+        "end": show((history.hours[-1] + 1) * HOUR_S),
+        "hours": int(np.isfinite(history.demand_kw - history.solar_kw).sum()),
+        "mean_demand_kw": float(np.nanmean(history.demand_kw)),
+        "mean_solar_kw": float(np.nanmean(history.solar_kw)),
+        "explained_share": float(1 - unexplained / total) if total > 1e-12 else 1.0,
+        "residual": _described(residual.process, "kw"),
+        "price": _described(price.process, "eur_per_kwh") if price else None,
+    }
+
+
+def _described(process: Process, unit: str) -> dict[str, Any]:
+    return {
+        f"mean_{unit}": process.mean.mean,
+        f"yearly_amplitude_{unit}": _yearly_amplitude(process.mean),
+        "cycles": len(process.mean.cycles),
+        "reversion_per_hour": process.reversion_per_hour,
+        f"volatility_{unit}_per_sqrt_hour": process.volatility.mean,
+        f"deviation_{unit}": float(np.sqrt(process.variance)),
+        f"noise_{unit}": float(np.sqrt(process.noise_variance)),
+    }
+
+
+def _yearly_amplitude(seasonal: Seasonal) -> float:
+    return sum((c.amplitude for c in seasonal.cycles if c.period_hours == HOURS_PER_YEAR), 0.0)

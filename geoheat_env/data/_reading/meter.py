@@ -1,0 +1,255 @@
+"""A meter export as energy over time."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from geoheat_env._support import GeoHeatError, PathLike
+from geoheat_env.data._reading.intervals import (
+    HOUR_S,
+    Intervals,
+    Spacing,
+    between_readings,
+    held,
+    looks_cumulative,
+    spacing,
+)
+from geoheat_env.data._reading.log import Log, naming, read_log
+from geoheat_env.data._reading.numbers import KW_PER_UNIT, KWH_PER_UNIT, UNITS, named_unit
+from geoheat_env.data._reading.options import ReadOptions
+from geoheat_env.data._reading.stamps import show
+from geoheat_env.data._reading.table import Column, find_column, listed
+
+_MOST_LISTED_GAPS = 20
+
+
+@dataclass(frozen=True)
+class Meter:
+    """A meter file as hourly values.
+
+    Attributes:
+        start: when the first hour begins, in local standard time.
+        hourly_kw: the mean of each hour, (hours,), with NaN in gaps.
+        total_kwh: all the energy in the file.
+        summary: how the file was read, as `geoheat inspect --json` prints it.
+    """
+
+    start: np.datetime64
+    hourly_kw: np.ndarray
+    total_kwh: float
+    summary: dict[str, Any] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Energy:
+    """One column in kWh. `bridged` are intervals across missing readings of a counter."""
+
+    column: Column
+    unit: str
+    kind: str
+    steps: Spacing
+    blanks: int
+    intervals: Intervals
+    bridged: Intervals
+
+
+def read_meter(path: PathLike, **options: Any) -> Meter:
+    """Read a meter export.
+
+    Args:
+        path: a CSV or xlsx file.
+        **options: the flags of `geoheat inspect`, as in `unit="W"`.
+
+    Returns:
+        Its hourly values.
+
+    Raises:
+        GeoHeatError: if the file cannot be read, or leaves open what it means. The message says
+            what to pass.
+    """
+    settings = ReadOptions(**options)
+    with naming(path):
+        return meter_from(read_log(path, settings), settings)
+
+
+def meter_from(log: Log, options: ReadOptions) -> Meter:
+    parts = read_demand(log, options)
+    first_hour, count = hour_range(parts)
+    hourly_kw = np.sum([part.intervals.hourly_means(first_hour, count) for part in parts], axis=0)
+    total_kwh = sum(float(part.intervals.amount.sum()) for part in parts)
+    sparsest = min(parts, key=lambda part: part.intervals.hours.sum())
+    hours = float(sparsest.intervals.hours.sum())
+    summary = {
+        "kind": parts[0].kind,
+        "column": " + ".join(part.column.name for part in parts),
+        "unit": " + ".join(dict.fromkeys(part.unit for part in parts)),
+        **describe(log, sparsest.steps, sparsest.intervals),
+        "blanks": sum(part.blanks for part in parts),
+        "total_kwh": tidy(total_kwh),
+        "mean_kw": tidy(total_kwh / hours),
+        "peak_kw": tidy(np.nanmax(hourly_kw)) if np.isfinite(hourly_kw).any() else None,
+        "notes": list(dict.fromkeys(log.notes)),
+    }
+    return Meter(np.datetime64(first_hour, "h"), hourly_kw, total_kwh, summary)
+
+
+def describe(log: Log, steps: Spacing, intervals: Intervals) -> dict[str, Any]:
+    """What is reported alike for energy and for prices."""
+    table, gaps = log.table, intervals.gaps()
+    return {
+        "time_column": " + ".join(c.name for c in (table.date, table.time_of_day) if c),
+        "encoding": table.sheet.encoding,
+        "separator": table.sheet.separator,
+        "sheet": table.sheet.name,
+        "rows": len(log.rows),
+        "start": show(intervals.start_s[0]),
+        "end": show(intervals.end_s[-1]),
+        "utc_offset_hours": None if log.utc_offset_s is None else tidy(log.utc_offset_s / HOUR_S),
+        "step_minutes": tidy(steps.step_s / 60),
+        "regular": steps.regular,
+        "hours": tidy(intervals.hours.sum()),
+        "gaps": len(gaps),
+        "gap_hours": tidy(sum(end_s - start_s for start_s, end_s in gaps) / HOUR_S),
+        "first_gaps": [
+            {"start": show(start_s), "hours": tidy((end_s - start_s) / HOUR_S)}
+            for start_s, end_s in gaps[:_MOST_LISTED_GAPS]
+        ],
+    }
+
+
+def tidy(value: float) -> float:
+    """Without the rounding noise of long sums, and whole if it is."""
+    rounded = float(f"{value:.11g}")
+    return int(rounded) if rounded.is_integer() else rounded
+
+
+def hour_range(parts: list[Energy]) -> tuple[int, int]:
+    """The first clock hour since 1970 that `parts` touch, and how many they span."""
+    first = int(min(part.intervals.start_s[0] for part in parts) // HOUR_S)
+    return first, int(np.ceil(max(part.intervals.end_s[-1] for part in parts) / HOUR_S)) - first
+
+
+def read_demand(log: Log, options: ReadOptions, taken: Column | None = None) -> list[Energy]:
+    """The columns that add up to the demand. `taken` is known to be something else."""
+    columns = [find_column(log.table.columns, name, "--column") for name in options.column]
+    if len({column.index for column in columns}) < len(columns):
+        raise GeoHeatError("--column names the same column twice")
+    return [read_energy(log, c, options) for c in columns or [_only_choice(log, options, taken)]]
+
+
+def read_energy(log: Log, column: Column, options: ReadOptions, flag: str = "--unit") -> Energy:
+    time_s, values, stated = log.series(column)
+    unit = named_unit(options.unit, flag) if options.unit else stated
+    if unit is None:
+        counter = ", and --cumulative, as it keeps rising" * looks_cumulative(values)
+        raise GeoHeatError(
+            f"column {column.name!r} states no unit of power or energy. "
+            f"Pass {flag} ({', '.join(UNITS.values())}){'' if options.cumulative else counter}."
+        )
+    if stated not in (None, unit):
+        log.notes.append(f"The file gives {column.name!r} in {stated}; {flag} made it {unit}.")
+    is_power = unit in KW_PER_UNIT
+    if is_power and options.cumulative:
+        raise GeoHeatError(f"--cumulative needs a unit of energy, not {unit}; pass {flag}")
+    if options.cumulative is None and not is_power and looks_cumulative(values):
+        raise GeoHeatError(
+            f"column {column.name!r} keeps rising, as meter readings do. Pass --cumulative, or "
+            "--per-interval if each value is the use in its own interval."
+        )
+    values = values * _factor(unit, options, log.notes)
+    steps = spacing(time_s, options.max_gap_hours)
+    if options.cumulative:
+        intervals = between_readings(time_s, values, log.notes)
+    else:
+        intervals = held(time_s, values, steps, rate=is_power, stamps_end=log.stamps_end)
+    if not len(intervals.amount):
+        raise GeoHeatError(f"column {column.name!r} never rises; leave out --cumulative")
+    bridged = intervals.only(_bridges(intervals, time_s, steps) & bool(options.cumulative))
+    _note_oddities(column, steps, intervals, bridged, log.notes)
+    kind = "cumulative" if options.cumulative else "power" if is_power else "energy"
+    return Energy(column, unit, kind, steps, int(np.isnan(values).sum()), intervals, bridged)
+
+
+def _factor(unit: str, options: ReadOptions, notes: list[str]) -> float:
+    factor = {**KW_PER_UNIT, **KWH_PER_UNIT, "m3": options.kwh_per_m3}[unit]
+    if factor is None:
+        raise GeoHeatError(
+            "the values are in m3. Pass --kwh-per-m3 with the factor on your gas bill "
+            "(for natural gas about 9 to 12)."
+        )
+    if unit == "m3":
+        notes.append(f"Each m3 counts as {factor:g} kWh.")
+    if options.efficiency:
+        notes.append(f"Each metered kWh counts as {options.efficiency:g} kWh of heat.")
+    return factor * (options.efficiency or 1.0)
+
+
+def _bridges(intervals: Intervals, time_s: np.ndarray, steps: Spacing) -> np.ndarray:
+    first, last = np.searchsorted(time_s, (intervals.start_s, intervals.end_s))
+    skips = steps.is_gap[np.minimum(first, len(time_s) - 2)] | (last - first > 1)
+    return skips & (intervals.hours > 1)
+
+
+def _note_oddities(
+    column: Column, steps: Spacing, intervals: Intervals, bridged: Intervals, notes: list[str]
+) -> None:
+    if len(bridged.amount):
+        notes.append(
+            f"Readings are missing within {bridged.hours.sum():,.0f} hours, first after "
+            f"{show(bridged.start_s[0])}. The use is known ({bridged.amount.sum():,.1f} kWh), "
+            "and was spread evenly."
+        )
+    if not steps.regular:
+        notes.append(
+            "The stamps are irregular. Each value lasts to the next stamp, unless that is over "
+            "an hour and over five usual steps away; --max-gap-hours sets the limit."
+        )
+    elif np.ptp(steps.usual_s) > 0.1 * steps.step_s:
+        minutes = ", ".join(f"{step_s / 60:g}" for step_s in np.unique(steps.usual_s)[:5])
+        notes.append(f"The step changes within the file: {minutes} minutes.")
+    power_kw = intervals.amount / intervals.hours
+    outliers = np.abs(power_kw) > 50 * (
+        np.quantile(np.abs(power_kw), 0.99, method="lower") or np.inf
+    )
+    for odd, what in ((power_kw < 0, "negative values"), (outliers, "values far above the rest")):
+        if odd.any():
+            notes.append(
+                f"{column.name!r} has {what}, which were kept: {odd.sum():,}, the first at "
+                f"{show(intervals.start_s[np.argmax(odd)])}."
+            )
+
+
+def _only_choice(log: Log, options: ReadOptions, taken: Column | None) -> Column:
+    numeric = [c for c in log.table.columns if c.is_numeric and c != taken]
+    if not numeric:
+        raise GeoHeatError("no column holds mostly numbers; name one with --column")
+    # An identifier is a number too, but always the same one.
+    left = [c for c in numeric if c.unit or len(set(c.sample)) > 1] or numeric
+    left = [c for c in left if c.headings] or left
+    if options.unit:
+        unit = named_unit(options.unit)
+        left = [c for c in left if c.unit == unit] or [c for c in left if not c.unit] or left
+    else:
+        left = [c for c in left if c.unit] or left
+    left = [c for c in left if "solar" not in c.name.lower()] or left
+    if len(left) > 1 and all(column.unit for column in left):
+        of_kind = [c for c in left if _is_counter(log, c) == bool(options.cumulative)]
+        left = of_kind if len(of_kind) == 1 else left
+    if len(left) > 1:
+        raise GeoHeatError(
+            f"several columns could be the demand: {listed([c.name for c in left])}. "
+            "Choose with --column; repeat it to add columns up."
+        )
+    if others := [column.name for column in numeric if column != left[0]]:
+        log.notes.append(f"Not read as demand: {listed(others)}; --column chooses.")
+    return left[0]
+
+
+def _is_counter(log: Log, column: Column) -> bool:
+    if column.unit in KW_PER_UNIT:
+        return False
+    try:
+        return looks_cumulative(log.series(column)[1])
+    except GeoHeatError:  # A fault matters only in the column that is chosen.
+        return False

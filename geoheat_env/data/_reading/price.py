@@ -1,0 +1,127 @@
+"""A series of fuel prices. Each holds from its stamp until the next one."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geoheat_env._support import GeoHeatError
+from geoheat_env.data._reading.intervals import HOUR_S, held, spacing
+from geoheat_env.data._reading.log import Log
+from geoheat_env.data._reading.meter import describe, tidy
+from geoheat_env.data._reading.numbers import names_money
+from geoheat_env.data._reading.options import HouseOptions
+from geoheat_env.data._reading.table import Column, find_column, listed
+
+_EUR_PER_KWH = {"EUR/kWh": 1.0, "ct/kWh": 0.01, "EUR/MWh": 0.001}
+_HOUSEHOLD_EUR_PER_KWH = (0.04, 0.6)
+_PRICE_WORD = re.compile(r"price|preis|prijs|pris|prix|precio|prezzo", re.IGNORECASE)
+_LONGEST_HOLIDAY_S = 7 * 24 * HOUR_S
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Household prices from `time_s` on. The last one is taken to hold until `end_s`."""
+
+    time_s: np.ndarray
+    eur_per_kwh: np.ndarray
+    end_s: float
+
+    def known_at(self, hours: np.ndarray) -> np.ndarray:
+        """The last price stamped at or before the start of each hour; NaN before the first."""
+        latest = np.searchsorted(self.time_s, hours * HOUR_S, "right") - 1
+        return np.where(latest < 0, np.nan, self.eur_per_kwh[latest])
+
+
+def is_price(column: Column) -> bool:
+    return names_money(column.label) or _PRICE_WORD.search(column.label) is not None
+
+
+def describe_prices(log: Log, name: str | None) -> dict[str, Any]:
+    """How a price file reads, in its own unit."""
+    column = _column(log, name, "--column")
+    time_s, values, _ = log.series(column)
+    steps = spacing(time_s, None)
+    unit = _known_unit(column.label)
+    notes = [*log.notes, "In a gap, the last price holds."]
+    if unit is None:
+        notes.append("The file states no known unit: a fit needs --price-unit or --price-factor.")
+    return {
+        "kind": "price",
+        "column": column.name,
+        "unit": unit,
+        **describe(log, steps, held(time_s, values, steps, rate=True, stamps_end=False)),
+        "blanks": int(np.isnan(values).sum()),
+        "total_kwh": None,
+        "mean_price": tidy(np.nanmean(values)),
+        "lowest_price": tidy(np.nanmin(values)),
+        "highest_price": tidy(np.nanmax(values)),
+        "notes": notes,
+    }
+
+
+def read_prices(log: Log, options: HouseOptions, utc_offset_s: float | None) -> Prices:
+    """Prices in EUR/kWh on the clock that is `utc_offset_s` ahead of UTC."""
+    column = _column(log, options.price_column, "--price-column")
+    time_s, values, _ = log.series(column)
+    time_s, values = time_s[np.isfinite(values)], values[np.isfinite(values)]
+    if log.utc_offset_s is not None:
+        if utc_offset_s is None:
+            raise GeoHeatError("its stamps have a time zone and the meter's none; pass --timezone")
+        time_s = time_s + utc_offset_s - log.utc_offset_s
+    factor, markup = _factor(column, options), options.price_markup or 0.0
+    log.notes.append(f"Price in EUR/kWh = {factor:g} x {column.name!r} + {markup:g}.")
+    step_s = float(np.median(np.diff(time_s))) if len(time_s) > 1 else np.inf
+    return Prices(time_s, factor * values + markup, time_s[-1] + max(step_s, _LONGEST_HOLIDAY_S))
+
+
+def check_plausible(eur_per_kwh: np.ndarray, options: HouseOptions, notes: list[str]) -> None:
+    """A mean that no household pays is refused, unless the user has stated the markup."""
+    mean, (lowest, highest) = float(np.mean(eur_per_kwh)), _HOUSEHOLD_EUR_PER_KWH
+    if lowest <= mean <= highest:
+        return
+    problem = (
+        f"The mean fuel price comes to {mean:.3g} EUR/kWh; households pay about {lowest:g} to "
+        f"{highest:g}."
+    )
+    if options.price_markup is None or mean <= 0:
+        raise GeoHeatError(
+            f"{problem} Check --price-unit or --price-factor, and add taxes and network charges "
+            "to a wholesale price with --price-markup (0 keeps the price as it is)."
+        )
+    notes.append(problem)
+
+
+def _column(log: Log, name: str | None, flag: str) -> Column:
+    if name:
+        return find_column(log.table.columns, name, flag)
+    numeric = [column for column in log.table.columns if column.is_numeric]
+    left = [column for column in numeric if is_price(column)] or numeric
+    if len(left) != 1:
+        names = listed([column.name for column in left or log.table.columns])
+        raise GeoHeatError(f"choose the column of prices with {flag}: {names}")
+    return left[0]
+
+
+def _known_unit(text: str) -> str | None:
+    text = text.lower().replace("€", "eur")
+    match = re.search(r"(?<![a-z])(eur|ct|cent)[os]?[ _]*(?:/|per|_)[ _]*([km]wh)", text)
+    spelled = f"{match[1].replace('cent', 'ct')}/{match[2]}" if match else None
+    return next((unit for unit in _EUR_PER_KWH if unit.lower() == spelled), None)
+
+
+def _factor(column: Column, options: HouseOptions) -> float:
+    unit = _known_unit(options.price_unit or column.label)
+    if options.price_factor is not None:
+        if options.price_unit and unit:
+            raise GeoHeatError("pass --price-unit or --price-factor, not both")
+        return options.price_factor
+    if unit is None:
+        cause = f"column {column.name!r} states no known unit"
+        raise GeoHeatError(
+            f"{f'{options.price_unit} needs a conversion' if options.price_unit else cause}. "
+            f"Pass --price-unit ({', '.join(_EUR_PER_KWH)}), or --price-factor with the EUR/kWh "
+            "that 1 in the file stands for: for USD/MMBtu, the EUR per USD divided by 293.07."
+        )
+    return _EUR_PER_KWH[unit]

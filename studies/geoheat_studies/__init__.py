@@ -1,0 +1,28 @@
+"""What the `geoheat` commands do, as functions that return objects: for scripts and notebooks."""
+
+from geoheat_studies import plots
+from geoheat_studies._backtest import Backtest, backtest
+from geoheat_studies._converge import Convergence, converge
+from geoheat_studies._demo import demo
+from geoheat_studies._evaluate import evaluate
+from geoheat_studies._figures import figures
+from geoheat_studies._report import Report, report
+from geoheat_studies._size import Sizing, size
+from geoheat_studies._sweep import SweepResult, sweep
+
+__all__ = [
+    "Backtest",
+    "Convergence",
+    "Report",
+    "Sizing",
+    "SweepResult",
+    "backtest",
+    "converge",
+    "demo",
+    "evaluate",
+    "figures",
+    "plots",
+    "report",
+    "size",
+    "sweep",
+]

@@ -1,0 +1,61 @@
+"""The whole benchmark in a few minutes."""
+
+from pathlib import Path
+
+from geoheat_baselines import solve
+from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._support import PathLike, Track, require_extra, untracked
+from geoheat_studies import plots
+from geoheat_studies._report import report
+from geoheat_studies._sweep import Sweep, SweepResult, plan_jobs, run_jobs
+
+# Each agent gets a core for two or three minutes.
+_STEPS = {"ppo": 3_000_000, "dqn": 1_500_000}
+
+
+def demo(
+    scenario: ScenarioLike = "paper",
+    out: PathLike = "runs/demo",
+    *,
+    steps: int | None = None,
+    episodes: int = 4000,
+    seed: int = 0,
+    workers: int | None = None,
+    track: Track = untracked,
+) -> SweepResult:
+    """Solve, train PPO and DQN, score them and the baselines, and write the report.
+
+    Args:
+        scenario: a preset's name, a TOML path, a dict or a `Scenario`.
+        out: the folder to write. It also gets `episode.png`.
+        steps: env steps for each agent. By default, a few million.
+        episodes: to score on.
+        seed: the training seed.
+        workers: local processes. By default, one for each core.
+        track: called with a task's name as it begins; returns a function that gets (done, total).
+
+    Returns:
+        What became of each job, and the report if none failed.
+
+    Raises:
+        GeoHeatError: if an argument is invalid, or the `agents` extra is missing.
+    """
+    require_extra("agents", "geoheat demo")
+    scenario, folder = load_scenario(scenario), Path(out)
+    plan = Sweep(
+        algorithms=tuple(_STEPS),
+        baselines=("dp-paper", "rule", "greedy", "random"),
+        seeds=(seed,),
+        episodes=episodes,
+        per_algorithm={
+            name: {"steps": own if steps is None else steps} for name, own in _STEPS.items()
+        },
+    )
+    jobs = plan_jobs(plan, [scenario])
+    solve(scenario, progress=track(f"solving {scenario.name}"))
+    result = run_jobs(jobs, folder, workers, track=track)
+    if not result.failed:
+        result.report = report(folder)
+        score = result.report.sections[0].comparison.contenders["dp"].scores[0]
+        plots.save(plots.episode(scenario, "dp", score, width=9), folder / "episode.png")
+    return result

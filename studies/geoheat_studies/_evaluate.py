@@ -1,0 +1,75 @@
+"""Scoring policies by name, and keeping the results for a report."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import geoheat_baselines
+from geoheat_agents import Agent
+from geoheat_baselines import Scoreboard
+from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._support import PathLike, Progress, digest
+from geoheat_studies._lookup import find_policy
+from geoheat_studies._study import INDEX_FILE, Entry, check_index, read_index, write_index
+
+# By default, as many episodes as take a minute or two.
+_STEPS_BY_PLANT = {"reduced": 900_000, "pde": 7200}
+
+
+def evaluate(
+    policies: Sequence[str] | Mapping[str, Any] = ("rule", "greedy", "random"),
+    scenario: ScenarioLike = "paper",
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    plant: str = "reduced",
+    out: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Scoreboard:
+    """Score policies as `geoheat evaluate` does.
+
+    Args:
+        policies: names or paths, shipped agents included; or a dict from labels to those, or to
+            what `geoheat_baselines.evaluate` takes.
+        scenario: a preset's name, a TOML path, a dict or a `Scenario`.
+        episodes: by default 1,000, and fewer if they are slow.
+        seed: chooses the episodes.
+        plant: "reduced", or "pde" for the full heat equation.
+        out: a study's folder to add the results to, for `report`.
+        progress: called with (steps done, steps).
+
+    Returns:
+        Each policy's score, by its label.
+
+    Raises:
+        GeoHeatError: if an argument is invalid, or a policy does not fit the scenario.
+    """
+    scenario = load_scenario(scenario)
+    named = policies if isinstance(policies, Mapping) else {name: name for name in policies}
+    found = {
+        label: find_policy(each, scenario) if isinstance(each, str) else each
+        for label, each in named.items()
+    }
+    if episodes is None:
+        episodes = min(1000, max(2, _STEPS_BY_PLANT.get(plant, 0) // scenario.time.steps))
+    if out:
+        check_index(Path(out))
+    board = geoheat_baselines.evaluate(
+        found, scenario, episodes, seed, plant=plant, progress=progress
+    )
+    if out:
+        _add_to_study(Path(out), board, found)
+    return board
+
+
+def _add_to_study(folder: Path, board: Scoreboard, policies: dict[str, Any]) -> None:
+    """What the folder already holds stays."""
+    run = f"evaluations/{digest(board.to_dict())}"
+    board.save(folder / run / "result.npz")
+    entries = read_index(folder) if (folder / INDEX_FILE).exists() else []
+    for index, name in enumerate(board):
+        agent = f"{run}/agent-{index}.npz" if isinstance(policies.get(name), Agent) else None
+        if agent:
+            policies[name].save(folder / agent)
+        entries.append(Entry(name, f"{run}/result.npz", name, agent))
+    write_index(folder, list(dict.fromkeys(entries)))

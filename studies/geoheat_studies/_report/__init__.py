@@ -1,0 +1,4 @@
+"""The report: one HTML page, and its tables in other formats."""
+
+from geoheat_studies._report.tables import ReportTable
+from geoheat_studies._report.writing import Report, report

@@ -1,0 +1,111 @@
+"""The report as one HTML page."""
+
+import base64
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from geoheat_baselines import solve
+from geoheat_baselines._scoring import REFERENCE
+from geoheat_studies._report.section import Section
+from geoheat_studies.plots import _policies as plots
+from geoheat_studies.plots._canvas import png_bytes
+
+# More curves than this cannot be told apart, and the worst would flatten the rest.
+_MOST_IN_A_PICTURE = 4
+_UNINSTRUCTIVE = (REFERENCE, "foresight", "random", "greedy")
+
+
+def html_page(sections: Sequence[Section]) -> str:
+    style = Path(__file__).with_suffix(".css").read_text()
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>geoheat report</title><style>{style}</style></head><body><h1>geoheat report</h1>"
+        "<p>Regret is what a policy pays over <b>dp</b>, the dynamic-programming reference, in the "
+        f"same episodes.</p>{''.join(map(_html, sections))}</body></html>\n"
+    )
+
+
+def _html(section: Section) -> str:
+    scoreboard, behaviour, improvement = section.tables
+    comparison = section.comparison
+    scenario = comparison.scenario
+    ranked = [comparison.contenders[label] for label in section.ranked]
+    trained = [each for each in ranked if len(each.agents) == len(each.scores)]
+    others = [each for each in ranked if each.label != REFERENCE]
+    shown = ([e for e in others if e.label not in _UNINSTRUCTIVE] or others)[:_MOST_IN_A_PICTURE]
+    parts = [
+        f"<h2>{escape(section.title)}</h2><p>{comparison.episodes:,} episodes of "
+        f"{scenario.time.steps:,} steps, evaluation seed {comparison.seed}, scenario "
+        f"{scenario.fingerprint}.</p>",
+        _block(
+            "Scoreboard",
+            "Brackets are 95% bootstrap intervals over seeds and episodes. IQM is the "
+            "interquartile mean over seeds. P(beats dp) is the share of episodes that cost less; "
+            "ties count half.",
+            scoreboard.to_html(),
+        ),
+    ]
+    if trained:
+        rule = section.ranked.get("rule")
+        curves = plots.learning_curves(trained, rule.regret_pct.value if rule else None)
+        caption = "Each seed on the validation episodes. The median seed is bold."
+        parts.append(_block("Learning", caption, _pictures({"Learning curves": curves})))
+        parts.append(_decisions(section, trained[:_MOST_IN_A_PICTURE]))
+    if shown:
+        regrets = {
+            "Regret by hour": plots.regret_by_step(shown, scenario),
+            "Regret by wrong action": plots.regret_by_choice(shown),
+        }
+        caption = "By how much each applied action's Q-value exceeds the best one's, under dp."
+        parts.append(_block("Where the regret arises", caption, _pictures(regrets)))
+    episodes = {
+        f"An episode of {each.label}": plots.episode(
+            scenario, each.label, each.scores[each.typical]
+        )
+        for each in [comparison.contenders[REFERENCE], *shown[: _MOST_IN_A_PICTURE - 1]]
+    }
+    parts += [
+        _block("One episode", "The first one, with each action as a colour.", _pictures(episodes)),
+        _block(
+            "Costs and actions", "Means for one episode, and shares of steps.", behaviour.to_html()
+        ),
+        _block(
+            "Probability of improvement",
+            "The chance that the row pays less than the column in the same episode.",
+            improvement.to_html(),
+        ),
+    ]
+    return "".join(parts)
+
+
+def _decisions(section: Section, trained: Sequence[Any]) -> str:
+    scenario = section.comparison.scenario
+    reference, last = solve(scenario), scenario.time.steps - 1
+    steps = sorted({last // 6, max(0, last - 2)})
+    storage_c = scenario.storage.min_c + 0.4 * (scenario.storage.max_c - scenario.storage.min_c)
+    maps = {
+        f"Decisions of dp and {each.label}": plots.decision_maps(
+            {REFERENCE: reference, each.label: each.agents[each.typical]}, steps, storage_c
+        )
+        for each in trained
+    }
+    caption = f"The median seed beside the reference, with the storage evenly at {storage_c:g} °C."
+    return _block("Decisions", caption, _pictures(maps))
+
+
+def _block(heading: str, caption: str, content: str) -> str:
+    return f"<h3>{heading}</h3><p>{caption}</p>{content}"
+
+
+def _pictures(figures: dict[str, Figure]) -> str:
+    encoded = {alt: base64.b64encode(png_bytes(figure)).decode() for alt, figure in figures.items()}
+    images = (
+        f'<img alt="{escape(alt)}" src="data:image/png;base64,{data}">'
+        for alt, data in encoded.items()
+    )
+    return f'<div class="pictures">{"".join(images)}</div>'

@@ -1,0 +1,146 @@
+"""What tanks and storages of several sizes would save in a year."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from geoheat_baselines import Score, Scoreboard
+from geoheat_baselines._scoring import half_width
+from geoheat_baselines._solvers import check_resolution
+from geoheat_env._scenario import HOURS_PER_YEAR, Scenario, ScenarioLike, load_scenario
+from geoheat_env._support import GeoHeatError, PathLike, Track, untracked, whole_number, write_text
+from geoheat_studies import plots
+from geoheat_studies._report import ReportTable
+from geoheat_studies._sweep import Job, run_jobs
+
+_FACTORS = (0.5, 1.0, 2.0)
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """What each size costs and saves.
+
+    Attributes:
+        scenario: the house before resizing.
+        sizes: a row for each: `tank_l`, `storage_m3`, `yearly_cost_eur`, `yearly_saving_eur`,
+            `saving_ci95_eur` (the half width) and `hours_out_of_limits`.
+        plot: its file, or None if every size failed.
+        failed: the reason, by job.
+    """
+
+    scenario: Scenario
+    sizes: list[dict[str, float]]
+    plot: Path | None
+    failed: dict[str, str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Summarise it.
+
+        Returns:
+            What `geoheat size --json` prints.
+        """
+        return vars(self) | {"scenario": self.scenario.name, "plot": self.plot and str(self.plot)}
+
+
+def size(
+    scenario: ScenarioLike = "house",
+    *,
+    storage_m3: Sequence[float] | None = None,
+    tank_l: Sequence[float] | None = None,
+    episodes: int = 20,
+    resolution: float = 0.6,
+    out: PathLike = "runs/size",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    track: Track = untracked,
+) -> Sizing:
+    """Find the yearly cost under `dp` for each size, and the saving over no storage.
+
+    Args:
+        scenario: a preset's name, a TOML path, a dict or a `Scenario`.
+        storage_m3, tank_l: the sizes. By default, half, once and twice the scenario's.
+        episodes: simulated for each size.
+        resolution: of `dp`'s grid; 1 is the reference's.
+        out: the folder to write. A second call there does only what is missing.
+        workers: local processes. By default, one for each core.
+        scheduler: a Dask scheduler's address, to run there.
+        track: called with a task's name as it begins; returns a function that gets (done, total).
+
+    Returns:
+        The costs and savings.
+
+    Raises:
+        GeoHeatError: if an argument is invalid.
+    """
+    house, folder = load_scenario(scenario), Path(out)
+    check_resolution(resolution)
+    whole_number("episodes", episodes, 2)
+    tanks = _checked("--tank-l", tank_l, house.tank.mass_kg)
+    storages = sorted(
+        {0.0, *_checked("--storage-m3", storage_m3, house.storage.volume_m3, zero=True)}
+    )
+    jobs = {
+        (litres, m3): Job(
+            "dp", "dp", _resized(house, litres, m3).to_dict(), None, episodes, 0, resolution
+        )
+        for litres in tanks
+        for m3 in storages
+    }
+    failed = run_jobs(list(jobs.values()), folder, workers, scheduler, track).failed
+    scores = {
+        key: Scoreboard.load(folder / job.folder / job.result_file)["dp"]
+        for key, job in jobs.items()
+        if job.title not in failed
+    }
+    hours = house.time.steps * house.time.step_hours
+    rows = [
+        {"tank_l": litres, "storage_m3": m3, **_yearly(score, scores[litres, 0.0], hours)}
+        for (litres, m3), score in scores.items()
+        if (litres, 0.0) in scores
+    ]
+    if not rows:
+        return Sizing(house, rows, None, failed)
+    table = ReportTable("size", list(rows[0]), [list(row.values()) for row in rows])
+    write_text(folder / "size.csv", table.to_csv())
+    return Sizing(house, rows, plots.save(plots.sizes(rows), folder / "size.png"), failed)
+
+
+def _checked(
+    flag: str, given: Sequence[float] | None, own: float, zero: bool = False
+) -> list[float]:
+    for value in given or []:
+        if not math.isfinite(value) or value < 0 or (value == 0 and not zero):
+            raise GeoHeatError(f"{flag} {value:g}: must be a positive number")
+    return sorted(set(given or [factor * own for factor in _FACTORS]))
+
+
+def _resized(house: Scenario, tank_l: float, storage_m3: float) -> Scenario:
+    """A tank keeps its shape, so its loss goes with its surface. A storage grows along its pipes,
+    so the flow and the heat pump stay as they are."""
+    tank, storage = house.tank, house.storage
+    stretch = storage_m3 / storage.volume_m3 or 1.0
+    return house.replace(
+        name=f"{tank_l:g} l, {storage_m3:g} m3",
+        tank={
+            "mass_kg": tank_l,
+            "loss_w_per_k": tank.loss_w_per_k * (tank_l / tank.mass_kg) ** (2 / 3),
+        },
+        storage={
+            "enabled": storage_m3 > 0,
+            "width_m": stretch * storage.width_m,
+            "cell_width_m": stretch * storage.cell_width_m,
+        },
+    )
+
+
+def _yearly(score: Score, bare: Score, hours: float) -> dict[str, float]:
+    per_year = HOURS_PER_YEAR / hours
+    savings_eur = per_year * (bare.costs_eur - score.costs_eur)
+    return {
+        "yearly_cost_eur": per_year * score.mean_cost_eur,
+        "yearly_saving_eur": float(savings_eur.mean()),
+        "saving_ci95_eur": half_width(savings_eur) or 0.0,
+        "hours_out_of_limits": HOURS_PER_YEAR * score.limit_shares["any"],
+    }

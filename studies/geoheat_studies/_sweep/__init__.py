@@ -1,0 +1,5 @@
+"""Many trainings and evaluations, in local processes or on a Dask cluster."""
+
+from geoheat_studies._sweep.job import Job
+from geoheat_studies._sweep.plan import Sweep, plan_jobs
+from geoheat_studies._sweep.runner import SweepResult, run_jobs, sweep

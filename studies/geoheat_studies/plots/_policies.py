@@ -1,0 +1,153 @@
+"""Pictures of what policies do: decisions, learning, regret and episodes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from geoheat_baselines import Policy, Score
+from geoheat_env import Action, Scenario, TransitionOperator
+from geoheat_env._gym import action_legend, action_scale, draw_episode
+from geoheat_env._mdp import tables_for
+from geoheat_env._physics import APPLIED_ACTION
+from geoheat_studies._study import Contender
+from geoheat_studies.plots._canvas import new_figure, plain
+
+_MAP_POINTS = 120
+_MOST_POINTS = 400
+_COMMONEST_MISTAKES = 5
+
+
+def state_plane(
+    scenario: Scenario, step: int, storage_c: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Total demands, tank temperatures, and the states [tank, demand] that they span."""
+    bound_kw = tables_for(scenario).mask_test.demand_bound_kw
+    mean_kw = scenario.demand.residual_kw(scenario.hours[step])
+    demand_kw = mean_kw + max(bound_kw, 1e-3) * np.linspace(-1, 1, _MAP_POINTS)
+    tank_c = np.linspace(scenario.tank.min_c, scenario.tank.max_c, _MAP_POINTS)
+    states = TransitionOperator(scenario).state(tank_c[:, None], storage_c, demand_kw, step=step)
+    return demand_kw, tank_c, states
+
+
+def decisions(policy: Policy, step: int, states: np.ndarray) -> np.ndarray:
+    """The actions that the env would apply."""
+    masks = policy.operator.mask(step, states)
+    requested, _ = policy.predict(policy.operator.observe(step, states), action_masks=masks)
+    return APPLIED_ACTION[masks @ (1 << np.arange(len(Action))), requested]
+
+
+def draw_decisions(axes: Any, policy: Policy, step: int, storage_c: float) -> None:
+    demand_kw, tank_c, states = state_plane(policy.scenario, step, storage_c)
+    axes.pcolormesh(demand_kw, tank_c, decisions(policy, step, states), **action_scale())
+
+
+def decision_maps(policies: Mapping[str, Policy], steps: Sequence[int], storage_c: float) -> Figure:
+    """Draw what policies decide, over demand and tank.
+
+    Args:
+        policies: by label; a column for each.
+        steps: a row for each.
+        storage_c: the temperature of the evenly warm storage.
+
+    Returns:
+        The figure.
+
+    Raises:
+        GeoHeatError: if a step is invalid.
+    """
+    figure = new_figure(max(5.8, 2.7 * len(policies)), 0.6 + 2.3 * len(steps))
+    grid = figure.subplots(len(steps), len(policies), sharey=True, squeeze=False)
+    for row, step in zip(grid, steps, strict=True):
+        for axes, (label, policy) in zip(row, policies.items(), strict=True):
+            draw_decisions(axes, policy, step, storage_c)
+            axes.set_title(f"{plain(label)}, step {step}", fontsize="medium")
+        row[0].set_ylabel("tank, °C")
+    for axes in grid[-1]:
+        axes.set_xlabel("residual demand, kW")
+    action_legend(figure)
+    return figure
+
+
+def learning_curves(contenders: Sequence[Contender], rule_regret_pct: float | None) -> Figure:
+    figure = new_figure(5.8, 3.9)
+    axes = figure.subplots()
+    for index, contender in enumerate(contenders):
+        for seed, agent in enumerate(contender.agents):
+            history = agent.metadata["history"]
+            axes.plot(
+                [row["steps"] / 1e6 for row in history],
+                np.array([row["regret_pct"] for row in history], float),
+                color=f"C{index}",
+                linewidth=2 if seed == contender.typical else 0.7,
+                label=plain(contender.label) if seed == contender.typical else None,
+            )
+    axes.axhline(0, color="black", label="dp")
+    if rule_regret_pct is not None:
+        axes.axhline(rule_regret_pct, color="grey", linestyle="--", label="rule")
+    axes.set_yscale("symlog", linthresh=1)
+    # The automatic margin would spend half of this axis on regrets below zero.
+    axes.set_ylim(bottom=axes.dataLim.ymin - 0.1)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="million env steps", ylabel="validation regret, %")
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small")
+    return figure
+
+
+def regret_by_step(contenders: Sequence[Contender], scenario: Scenario) -> Figure:
+    figure = new_figure(5.8, 3.9)
+    axes, every = figure.subplots(), max(1, scenario.time.steps // _MOST_POINTS)
+    for contender in contenders:
+        lost_eur = np.mean([score.regret_by_step_eur for score in contender.scores], axis=0)
+        hours = scenario.hours - scenario.hours[0]
+        axes.plot(
+            hours[::every], np.append(0, lost_eur.cumsum())[::every], label=plain(contender.label)
+        )
+    axes.set(xlabel="hour", ylabel="regret so far, EUR")
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small")
+    return figure
+
+
+def regret_by_choice(contenders: Sequence[Contender]) -> Figure:
+    lost_eur = np.array(
+        [
+            np.mean([s.regret_by_choice_eur for s in each.scores], axis=0).ravel()
+            for each in contenders
+        ]
+    )
+    worst = np.argsort(-lost_eur.sum(axis=0))[:_COMMONEST_MISTAKES]
+    figure = new_figure(5.8, 3.9)
+    axes, height = figure.subplots(), 0.8 / len(contenders)
+    for index, contender in enumerate(contenders):
+        places = np.arange(len(worst)) - 0.4 + height * (index + 0.5)
+        axes.barh(places, lost_eur[index, worst], height, label=plain(contender.label))
+    pairs = (map(Action, divmod(int(choice), len(Action))) for choice in worst)
+    axes.set_yticks(
+        range(len(worst)), [f"{taken.label},\nnot {best.label}" for best, taken in pairs]
+    )
+    axes.invert_yaxis()
+    axes.set_xlabel("regret in an episode, EUR")
+    axes.legend(fontsize="small")
+    return figure
+
+
+def episode(scenario: Scenario, label: str, score: Score, width: float = 5.8) -> Figure:
+    """Draw a score's first episode, with each action as a colour.
+
+    Args:
+        scenario: what was scored.
+        label: for the title.
+        score: from `evaluate`.
+        width: in inches.
+
+    Returns:
+        The figure.
+    """
+    figure = new_figure(width, 4.6)
+    actions, *series = score.first_episode.T
+    draw_episode(figure, scenario, actions[1:].astype(int), *series)
+    figure.suptitle(f"{plain(label)}: {score.costs_eur[0]:.2f} EUR")
+    return figure

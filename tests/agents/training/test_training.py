@@ -1,0 +1,178 @@
+import csv
+import json
+import shlex
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import torch
+from pytest import approx
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from geoheat_agents import hyperparameters, load, train
+from geoheat_agents._hyperparameters import ALGORITHMS
+from geoheat_agents._sb3.models import build_model, network_arrays
+from geoheat_baselines import evaluate
+from geoheat_env import Action, GeoHeatError
+
+
+def same_agent(first, second):
+    weights = zip(first._layers, second._layers, strict=True)
+    return all(np.array_equal(*pair) for pair in weights) and first.metadata == second.metadata
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_an_interrupted_run_resumes_to_the_same_agent(algorithm, short, tiny, tmp_path):
+    settings = tiny | {"rollout_steps": 4}
+
+    def interrupt(done, total):
+        if done > 0.6 * total:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train(algorithm, short, 3, settings, folder=tmp_path, progress=interrupt)
+    assert not load(tmp_path).metadata["finished"]
+    seen = []
+    resumed = train(
+        algorithm, short, 3, settings, folder=tmp_path, progress=lambda done, _: seen.append(done)
+    )
+    assert seen[0] == 2048
+    assert same_agent(resumed, train(algorithm, short, 3, settings))
+    assert resumed.metadata["history"] != train(algorithm, short, 4, settings).metadata["history"]
+
+
+def test_a_killed_run_resumes(short, short_file, tiny, tmp_path):
+    settings = tiny | {"steps": 60_000, "validations": 10}
+    arguments = f"'ppo', {short_file!r}, 0, {settings}, folder={str(tmp_path)!r}"
+    program = f"import geoheat_agents; geoheat_agents.train({arguments})"
+    with subprocess.Popen([sys.executable, "-c", program]) as process:
+        progress = tmp_path / "progress.csv"
+        while process.poll() is None and not (
+            progress.exists() and progress.read_text().count("\n") > 3
+        ):
+            time.sleep(0.01)
+        process.kill()
+    seen = []
+    resumed = train(
+        "ppo", short, 0, settings, folder=tmp_path, progress=lambda done, _: seen.append(done)
+    )
+    assert seen[0] > 0 and same_agent(resumed, train("ppo", short, 0, settings))
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_it_learns_logs_and_keeps_the_best(algorithm, short, tmp_path):
+    settings = {
+        "steps": 100_000,
+        "envs": 64,
+        "batch_size": 256,
+        "warm_up_steps": 2000,
+        "validations": 5,
+        "validation_episodes": 300,
+    }
+    agent = train(algorithm, short, 0, settings, folder=tmp_path)
+    with (tmp_path / "progress.csv").open() as file:
+        regrets = [float(row["regret_pct"]) for row in csv.DictReader(file)]
+    events = EventAccumulator(str(tmp_path)).Reload().Scalars("validation/regret_pct")
+    assert [event.value for event in events] == approx(regrets, rel=1e-5)
+    assert len(regrets) == 6 and min(regrets) < 5 < regrets[0]
+
+    from geoheat_baselines._scoring.validation import Validation
+
+    assert Validation(short, 300).score(agent)["regret_pct"] == approx(min(regrets))
+    score = evaluate({"agent": agent}, short, 300)["agent"]
+    assert score.regret_pct < 6 and score.infeasible_requests == 0
+    assert not (tmp_path / "checkpoint.npz").exists()
+    assert same_agent(
+        agent, train(algorithm, short, 0, settings, folder=tmp_path, progress=pytest.fail)
+    )
+
+
+def test_a_clone_starts_near_the_reference(short, tiny):
+    settings = tiny | {"cloning_episodes": 300, "cloning_updates": 300, "layers": [32, 32]}
+    cloned, blank = (
+        train("ppo", short, 0, each).metadata["history"][0]["regret_pct"]
+        for each in (settings, tiny)
+    )
+    assert cloned < 3 and blank > 15
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_the_numpy_agent_is_the_torch_model(algorithm, short, tiny):
+    from geoheat_agents import Agent
+
+    chosen = hyperparameters(algorithm, short, **tiny)
+    model = build_model(algorithm, short, chosen, 0).learn(1024)
+    masked = not algorithm.endswith("plain")
+    agent = Agent(short, *network_arrays(model), chosen.activation, masked, {})
+    board = evaluate({"torch": model, "numpy": agent}, short, 100)
+    assert np.array_equal(board["torch"].costs_eur, board["numpy"].costs_eur)
+
+
+def test_shaping_changes_every_return_by_the_same_amount(short, tiny):
+    returns = []
+    for shaping in (0, 0.3):
+        changes = {"envs": 1, "reward_scale": 67.5, "tank_shaping": shaping, "storage_shaping": 0}
+        env = build_model("dqn", short, hyperparameters("dqn", short, **tiny | changes), 0).env
+        env.reset()
+        returns.append(
+            [sum(env.step(np.array([action]))[1][0] for _ in range(12)) for action in (2, 4, 1)]
+        )
+    assert np.subtract(returns[1], returns[0]) == approx(
+        0.3 * 67.5 / 74.36 * 20 * short.tank.kwh_per_k, abs=1e-3
+    )
+
+
+def test_a_saved_agent_never_picks_an_infeasible_action(short, tiny, tmp_path):
+    """sb3-contrib 212"""
+    agent = train("ppo", short, 0, tiny)
+    agent._layers[-1][-1, Action.SPILL] = 1e6
+    agent.save(tmp_path / "biased.npz")
+    loaded = load(tmp_path / "biased.npz")
+    observation = loaded.operator.observe(0, loaded.operator.state(50, 15))
+    assert loaded.preferences(observation).argmax() == Action.SPILL
+    assert loaded.predict(observation)[0] != Action.SPILL
+    assert evaluate({"biased": loaded}, short, 50)["biased"].infeasible_requests == 0
+
+
+def test_an_agent_acts_alike_in_a_new_process_without_torch(short, tiny, tmp_path):
+    """Sinergym 407"""
+    agent = train("dqn", short, 0, tiny, folder=tmp_path)
+    program = (
+        "import sys, geoheat_agents as a, geoheat_baselines as b;"
+        f"agent = a.load({str(tmp_path)!r});"
+        "print(b.evaluate({'a': agent}, agent.scenario, 20)['a'].costs_eur.tolist());"
+        "assert 'torch' not in sys.modules"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", program])
+    assert json.loads(printed) == evaluate({"a": agent}, short, 20)["a"].costs_eur.tolist()
+
+
+def test_a_folder_holds_one_run(short, tiny, tmp_path):
+    threads = torch.get_num_threads()
+    agent = train("ppo", short, 0, tiny, folder=tmp_path)
+    with pytest.raises(GeoHeatError, match=r"holds a run with learning_rate = .*, not 0\.5"):
+        train("ppo", short, 0, tiny | {"learning_rate": 0.5}, folder=tmp_path)
+    assert same_agent(agent, load(tmp_path)) and torch.get_num_threads() == threads
+
+
+def test_the_recorded_command_makes_the_same_agent(short, tiny, tmp_path, geoheat):
+    agent = train("dqn", short, 5, tiny, folder=tmp_path)
+    again = geoheat(*shlex.split(agent.metadata["command"])[1:], "--json")
+    assert same_agent(agent, load(again["agent"]))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "seed", "settings", "words"),
+    [
+        ("PPO", 0, {}, "Did you mean 'ppo'"),
+        ("ppo", -1, {}, "seed = -1"),
+        ("ppo", 0, {"learning_rat": 1}, "Did you mean 'learning_rate'"),
+        ("ppo", 0, {"gamma": 2}, "gamma = 2: must be less than or equal to 1"),
+        ("dqn", 0, {"cloning_episodes": 5}, "only ppo starts from a clone"),
+    ],
+)
+def test_refusals(algorithm, seed, settings, words):
+    with pytest.raises(GeoHeatError, match=words):
+        train(algorithm, "paper", seed, settings)

@@ -1,0 +1,86 @@
+"""The example, inspect and fit commands."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import typer
+
+from geoheat_cli import main
+from geoheat_cli._meter_options import ReplayFlags, with_flag_groups
+from geoheat_env import load_scenario
+from geoheat_env.data import load_recording
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        output = capsys.readouterr()
+        assert stop.value.code == status, output.err
+        return output
+
+    return run
+
+
+def test_from_the_example_to_a_scenario(run, tmp_path):
+    run("example")
+    assert "Synthetic" in (tmp_path / "meter.csv").read_text().splitlines()[0]
+    assert "--force" in run("example", status=2).err
+    table = pd.read_csv("meter.csv", comment="#")
+    summary = json.loads(run("inspect", "meter.csv", "--json").out)
+    assert summary["hours"] == 2 * 8760
+    assert summary["total_kwh"] == pytest.approx(table["heat_kw"].sum())
+
+    run("fit", "meter.csv", "--solar-column", "solar_kw", "--out", "$_$.toml")
+    scenario = load_scenario("$_$.toml")
+    assert (scenario.time.start_hour, scenario.time.steps) == (0, 8760)
+    residual_kw = (table["heat_kw"] - table["solar_kw"]).mean()
+    assert scenario.demand.residual_kw.mean == pytest.approx(residual_kw, abs=1e-3)
+    assert (tmp_path / "$_$.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_fit_does_not_overwrite_its_input(run, write):
+    path = write("keep me")
+    assert "also an input" in run("fit", path, "--out", "meter.csv", status=2).err
+    assert path.read_text() == "keep me"
+
+
+def test_inspect_says_how_it_read_the_file(run, write):
+    path = write("t;Wh\n01.05.2024 00:00;1500\n01.05.2024 01:00;\n01.05.2024 02:00;500")
+    printed = run("inspect", path).out
+    for fact in ("energy per interval", "60 minutes", "2024-05-01 01:00 (1 h)", "2.000 kWh"):
+        assert fact in printed
+
+
+def test_inspect_reads_prices(run, measured):
+    summary = json.loads(run("inspect", measured("henry_hub_gas_daily.csv"), "--json").out)
+    assert [summary[key] for key in ("kind", "rows", "blanks", "unit")] == ["price", 7437, 1, None]
+
+
+def test_replay_flags_give_a_recording(write):
+    path = write({"time": pd.date_range("2023-01-01", periods=48, freq="h"), "heat": 2000})
+    app, seen = typer.Typer(), []
+
+    @app.command()
+    @with_flag_groups
+    def replay(data: ReplayFlags) -> None:
+        seen.append(load_recording(data.file, **data.options()))
+
+    app([str(path), "--unit", "W", "--from", "2023-01-02", "--fill-gaps"], standalone_mode=False)
+    assert seen[0].start_hour == 24
+    assert seen[0].residual_kw.tolist() == [2] * 24
+
+
+def test_without_the_extra_the_command_says_what_to_install():
+    code = "import sys; sys.modules['pandas'] = None; import geoheat_cli; geoheat_cli.main()"
+    done = subprocess.run(
+        [sys.executable, "-c", code, "inspect", "meter.csv"], capture_output=True, text=True
+    )
+    assert done.returncode == 2
+    assert 'pip install ".[data]"' in done.stderr
