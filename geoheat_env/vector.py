@@ -150,7 +150,9 @@ class GeoHeatVectorEnv(VectorEnv):
                 raise infeasible_error(requested[env], self._envs.bits[env], self._envs.steps[env])
         if len(self._envs.draws):
             self._draw_with_numpy(np.ones(self.num_envs), starting=self._envs.steps == tables.steps)
-        observations, rewards, infos = self._run(requested.copy())
+        observations, rewards, infos = self._run(
+            requested if requested.flags.carray else requested.copy()
+        )
         terminated = self._envs.steps == tables.steps
         if mode == AutoresetMode.SAME_STEP and terminated.any():
             observations, infos = self._restart_at_once(terminated, observations, infos)
@@ -283,7 +285,7 @@ class GeoHeatVectorEnv(VectorEnv):
         }
         present = np.empty((len(infos), count), bool)
         present.fill(True)
-        infos.update(zip(["_" + key for key in infos], present, strict=True))
+        infos.update(zip(_presence_keys(*infos), present, strict=True))
         return observations, figures[kernels.REWARD], infos
 
 
@@ -319,6 +321,11 @@ def make_vector_env(
     )
     makers = [make_one] * whole_number("num_envs", num_envs, 1)
     return SyncVectorEnv(makers, autoreset_mode=_autoreset_mode(autoreset_mode))
+
+
+@functools.cache
+def _presence_keys(*keys: str) -> list[str]:
+    return [f"_{key}" for key in keys]
 
 
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:

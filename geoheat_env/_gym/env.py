@@ -1,6 +1,7 @@
 """The Gymnasium env."""
 
 import datetime
+import inspect
 from typing import Any, ClassVar
 
 import gymnasium
@@ -26,6 +27,8 @@ from geoheat_env._support import GeoHeatError, unknown
 _APPLIED_ACTION = APPLIED_ACTION.tolist()
 _MASKS = list(MASK_OF_BITS)
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+# Past NumPy's look-up of overrides, which takes a third as long as the sum.
+_bincount = inspect.unwrap(np.bincount)
 _PLAIN_INTEGERS = (int, np.int64)
 _ON_INFEASIBLE = ("substitute", "raise")
 
@@ -109,12 +112,11 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         self._state = row[:size]
         self._state_and_one = row[: size + 1]
         self._noise = row[size + 1 :][:draws]
-        self._flat_maps = tables.transition.reshape(*tables.transition.shape[:2], -1)
-        self._sources, self._targets = np.indices(tables.transition.shape[2:]).reshape(2, -1)
+        self._sources, self._targets, self._flat_maps = tables.nonzero_terms
+        self._mask_test: Any = tuple(tables.mask_test)  # A plain tuple unpacks sooner.
+        self._limits = tables.mask_test[-3:]
         self._views, self._view = tables.views, np.empty(tables.views.shape[-1])
-        self._observed, self._mask_terms, self._read = np.split(
-            self._view, [len(self.observation_names), -4]
-        )
+        self._observed, self._read = np.split(self._view, [len(self.observation_names)])
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -163,7 +165,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         if applied != action and self._raises:
             raise infeasible_error(action, self._bits, step)
 
-        self.np_random.standard_normal(None, _FLOAT64, self._noise)
+        self._np_random.standard_normal(None, _FLOAT64, self._noise)  # type: ignore[union-attr]
         if self._plant is None:
             results = self._row_times(self._flat_maps[step, applied])
             cost_eur, results[-1] = results.item(-1), 1.0
@@ -213,21 +215,22 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         """
         terms = self._row[self._sources]
         terms *= flat_map
-        return np.bincount(self._targets, terms)
+        return _bincount(self._targets, terms)
 
     def _report(
         self, applied: int, infeasible: bool, cost_eur: float
     ) -> tuple[np.ndarray, dict[str, Any]]:
         tables, step = self._tables, self._step
         self._state_and_one.dot(self._views[step], self._view)
-        observation, test = self._observed.astype(_FLOAT32), tables.mask_test
-        demand_kw, residual_kw, tank_c, storage_c = self._read.tolist()
-        self._bits = mask_bits(test, self._mask_terms.tolist(), demand_kw, tank_c)
+        observation, (bound_kw, min_c, max_c) = self._observed.astype(_FLOAT32), self._limits
+        read = self._read.tolist()
+        demand_kw, residual_kw, tank_c, storage_c = read[8:]
+        self._bits = mask_bits(self._mask_test, read[:8], demand_kw, tank_c)
         # Within its limits, the reduced model's observation is far from its bounds.
-        within = (
-            test.lowest_c <= tank_c <= test.highest_c and abs(demand_kw) <= test.demand_bound_kw
-        )
-        if not within or self._plant is not None:
+        if (
+            not (min_c <= tank_c <= max_c and -bound_kw <= demand_kw <= bound_kw)
+            or self._plant is not None
+        ):
             observation = np.minimum(np.maximum(observation, -BOUND), BOUND)
         terminal_eur = 0.0
         if step == tables.steps:

@@ -67,6 +67,14 @@ class StepTables:
         matrices = np.broadcast_to(matrix, (len(offsets), *matrix.shape))
         return np.ascontiguousarray(np.concatenate([matrices, offsets[:, None]], axis=1))
 
+    @functools.cached_property
+    def nonzero_terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The rows and columns of `transition` that count, and their weights by [step, action]."""
+        used: Any = self.transition.any(axis=(0, 1))
+        used[self.size, self.size] = True  # Even if nothing costs anything, there is a cost.
+        rows, columns = (np.ascontiguousarray(each) for each in np.nonzero(used))
+        return rows, columns, np.ascontiguousarray(self.transition[:, :, rows, columns])
+
     def __reduce__(self) -> tuple[Any, ...]:
         return (
             (StepTables, (self.scenario, True)) if self.recorded else (tables_for, (self.scenario,))

@@ -31,8 +31,8 @@ def in_parallel(work: Callable[[int, int], None], count: int, nodes: int) -> Non
     Numba's own thread pools are not used: one is unsafe after a fork, and the other when two
     threads solve at once.
     """
-    threads = max(1, min(thread_count(), count, nodes // _NODES_PER_THREAD))
-    if threads == 1:
+    worthwhile = min(count, nodes // _NODES_PER_THREAD)
+    if worthwhile < 2 or (threads := min(thread_count(), worthwhile)) == 1:
         work(0, count)
         return
     wanted = max(threads, min(nodes // _NODES_PER_SLICE, _MOST_SLICES_PER_THREAD * threads, count))

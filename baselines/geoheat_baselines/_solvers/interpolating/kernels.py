@@ -177,7 +177,7 @@ def back_up(
     expected: np.ndarray, rules: StepRules, grid: Nodes, out: np.ndarray, first: int, stop: int
 ) -> None:
     """The least feasible cost plus `expected`, at storage nodes `first` to `stop`."""
-    step_maps, test, mask_offsets = rules
+    step_maps, test, offsets = rules.maps, rules.mask_test, mask_terms_at(rules.mask_offsets)
     storage_states, axes, tank, (demand, price, tank_shifts) = grid
     _, prices, levels, width = expected.shape
     tanks, order = len(tank), len(axes.packed)
@@ -199,7 +199,7 @@ def back_up(
             if _SPILL < action < _FUEL:  # Spilling and fuel leave the storage as waiting does.
                 count = _corners(storage, step_map, axes, scratch)
                 _blend(flat, nodes, weights, count, blended[action, :-1])
-        terms = add_storage(test, mask_terms_at(mask_offsets), storage_states, node, 0)
+        terms = add_storage(test, offsets, storage_states, node, 0)
 
         for level in range(levels):
             any_bits, demand_kw = 0, demand[level]
