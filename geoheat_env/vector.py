@@ -14,7 +14,14 @@ from gymnasium.vector.utils import batch_space
 
 from geoheat_env._gym import GeoHeatEnv, infeasible_error, raises_on_infeasible, streams
 from geoheat_env._gym import vector_kernels as kernels
-from geoheat_env._mdp import ReplayLike, checked_states, checked_steps, tables_for
+from geoheat_env._mdp import (
+    ReplayLike,
+    StepTables,
+    checked_states,
+    checked_steps,
+    step_details,
+    tables_for,
+)
 from geoheat_env._physics import (
     MASK_OF_BITS,
     NOISES,
@@ -25,13 +32,14 @@ from geoheat_env._physics import (
     start_draws,
     start_law,
 )
-from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
 from geoheat_env._support import GeoHeatError, in_parallel, unknown, whole_number
 
 __all__ = ["GeoHeatVectorEnv", "make_vector_env"]
 
 Infos = dict[str, Any]
 _NO_REQUEST = np.empty(0, np.int64)
+_NO_NOISE = np.empty((0, NOISES))
 _START_DRAWS = 4
 
 
@@ -41,7 +49,7 @@ class GeoHeatVectorEnv(VectorEnv):
     Args:
         num_envs: how many envs step together.
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
-        on_infeasible, start_date, days: as for `GeoHeatEnv`.
+        on_infeasible, start_date, days, observe_as, detailed_info: as for `GeoHeatEnv`.
         autoreset_mode: "NextStep", "SameStep" or "Disabled", as in Gymnasium.
         stagger: a full reset spreads the envs evenly over the horizon, and only their later
             episodes are whole. A learner then sees all seasons at once.
@@ -60,19 +68,46 @@ class GeoHeatVectorEnv(VectorEnv):
         days: float | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         stagger: bool = False,
+        observe_as: ScenarioLike | None = None,
+        detailed_info: bool = False,
     ) -> None:
         count = self.num_envs = whole_number("num_envs", num_envs, 1)
-        self.scenario = load_scenario(scenario).window(start_date, days)
+        scenario = load_scenario(scenario).window(start_date, days)
+        self._units = scenario if observe_as is None else load_scenario(observe_as)
+        self._window, self._stagger, self._detailed = (start_date, days), stagger, detailed_info
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self._raises = raises_on_infeasible(on_infeasible)
-        tables = self._tables = tables_for(self.scenario)
+        tables = tables_for(scenario, self._units)
         self.observation_names = tables.observer.names
         self.single_action_space = spaces.Discrete(len(Action))
         self.single_observation_space = tables.observer.space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
+        self._adopt(tables)
+        self._envs = kernels.Envs(
+            states=np.zeros((count, tables.size)),
+            steps=np.zeros(count, np.int64),
+            bits=np.zeros(count, np.int64),
+            streams=np.zeros((count, streams.WORDS), np.uint64),
+            draws=np.zeros((0 if streams.agree_with_numpy() else count, _START_DRAWS)),
+        )
+
+    @property
+    def scenario(self) -> Scenario:
+        """What all envs play. `reset(options={"scenario": ...})` changes it."""
+        return self._tables.scenario
+
+    @scenario.setter
+    def scenario(self, _: ScenarioLike) -> None:
+        raise GeoHeatError(
+            "the envs share one scenario, and end their episodes at different times. Change it "
+            'with reset(options={"scenario": ...}), or with set_options and reset on a VecEnv.'
+        )
+
+    def _adopt(self, tables: StepTables) -> None:
+        self._tables, count = tables, self.num_envs
         self._problem = kernels.Problem(
             tables.slots,
             tables.transition,
@@ -84,14 +119,7 @@ class GeoHeatVectorEnv(VectorEnv):
             start_law(self.scenario),
             self.scenario.fuel.is_random,
         )
-        self._first_steps = np.arange(count) * tables.steps // count * stagger
-        self._envs = kernels.Envs(
-            states=np.zeros((count, tables.size)),
-            steps=np.zeros(count, np.int64),
-            bits=np.zeros(count, np.int64),
-            streams=np.zeros((count, streams.WORDS), np.uint64),
-            draws=np.zeros((0 if streams.agree_with_numpy() else count, _START_DRAWS)),
-        )
+        self._first_steps = np.arange(count) * tables.steps // count * self._stagger
 
     @property
     def _begun(self) -> bool:
@@ -118,6 +146,12 @@ class GeoHeatVectorEnv(VectorEnv):
         """
         options = dict(options or {})
         selected = self._selected(options.pop("reset_mask", None))
+        if "scenario" in options:
+            if not selected.all():
+                raise GeoHeatError("the envs share one scenario, so a new one needs a full reset")
+            scenario = load_scenario(options.pop("scenario")).window(*self._window)
+            start_law(scenario, options)  # A bad option must leave the running episodes whole.
+            self._adopt(tables_for(scenario, self._units))
         law = start_law(self.scenario, options)
         self._seed(seed, selected)
         return self._restart(selected, law, self._first_steps if selected.all() else 0)
@@ -270,7 +304,9 @@ class GeoHeatVectorEnv(VectorEnv):
         observations = np.empty((count, len(self.observation_names)), np.float32)
         masks, figures = np.empty((count, len(Action)), np.int8), np.empty((kernels.FIGURES, count))
         applied, infeasible = np.empty(count, np.int64), np.empty(count, bool)
-        report = kernels.Report(observations, masks, applied, infeasible, figures)
+        noise = np.zeros((count, NOISES)) if self._detailed else _NO_NOISE
+        before = self._detailed and (self._envs.steps.copy(), self._envs.states.copy())
+        report = kernels.Report(observations, masks, applied, infeasible, figures, noise)
         work = functools.partial(kernels.step_envs, self._problem, self._envs, requested, report)
         in_parallel(work, count, count)
         infos = {
@@ -283,6 +319,10 @@ class GeoHeatVectorEnv(VectorEnv):
             "storage_c": figures[kernels.STORAGE_C],
             "residual_kw": figures[kernels.RESIDUAL_KW],
         }
+        if before:
+            ledgers = self._tables.ledgers(*before, applied, noise)
+            ledgers[self._envs.steps != before[0] + 1] = 0.0  # These have only just begun.
+            infos |= step_details(self.scenario, ledgers, infos["tank_c"], infos["storage_c"])
         present = np.empty((len(infos), count), bool)
         present.fill(True)
         infos.update(zip(_presence_keys(*infos), present, strict=True))

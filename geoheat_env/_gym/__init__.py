@@ -7,3 +7,4 @@ from geoheat_env._gym.env import (
     infeasible_error,
     raises_on_infeasible,
 )
+from geoheat_env._gym.scripted import ScriptedEnv

@@ -2,6 +2,7 @@
 
 import datetime
 import inspect
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import gymnasium
@@ -9,19 +10,28 @@ import numpy as np
 from gymnasium import spaces
 
 from geoheat_env._gym.rendering import RENDER_MODES, Renderer
-from geoheat_env._mdp import BOUND, ReplayLike, make_plant, mask_bits, tables_for
+from geoheat_env._mdp import (
+    BOUND,
+    ReplayLike,
+    StepTables,
+    make_plant,
+    mask_bits,
+    step_details,
+    tables_for,
+)
 from geoheat_env._physics import (
     APPLIED_ACTION,
     MASK_OF_BITS,
     NOISES,
     PRICE_NOISE,
     Action,
+    Ledger,
     checked_actions,
     draw_start,
     start_law,
     terminal_cost_eur,
 )
-from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
 from geoheat_env._support import GeoHeatError, unknown
 
 _APPLIED_ACTION = APPLIED_ACTION.tolist()
@@ -57,6 +67,8 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         replay: recorded demand and prices to use instead of noise.
         start_date, days: a window of the scenario's year, as in `Scenario.window`.
         render_mode: "rgb_array", "human" or "ansi".
+        observe_as: a scenario in whose units to give observations, for a model trained on it.
+        detailed_info: adds to the info each step's energies, and how far each limit was crossed.
 
     Raises:
         GeoHeatError: if an argument is invalid, or a replay is shorter than the episode.
@@ -74,29 +86,49 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         start_date: str | datetime.date | None = None,
         days: float | None = None,
         render_mode: str | None = None,
+        observe_as: ScenarioLike | None = None,
+        detailed_info: bool = False,
     ) -> None:
-        self.scenario = load_scenario(scenario).window(start_date, days)
+        self._window, self._plant_and_replay = (start_date, days), (plant, replay)
+        scenario = load_scenario(scenario).window(start_date, days)
+        self._units = scenario if observe_as is None else load_scenario(observe_as)
+        self._detailed = detailed_info
         self._raises = raises_on_infeasible(on_infeasible)
         if render_mode not in (None, *RENDER_MODES):
             raise unknown("render_mode", render_mode, RENDER_MODES)
         self.render_mode = render_mode
         # Some Gymnasium versions write into this, so it must not be the class's own dict.
         self.metadata = dict(self.metadata)  # type: ignore[misc]
-        self._renderer = render_mode and Renderer(self.scenario, render_mode)
-
-        tables = self._tables = tables_for(self.scenario)
+        self._renderer: Renderer | None = None
+        self._upcoming: StepTables | None = None
+        self._adopt(tables_for(scenario, self._units))
         self.action_space = spaces.Discrete(len(Action))
-        self.observation_space = tables.observer.space()
-        self.observation_names = tables.observer.names
-        plain = plant == "reduced" and replay is None
+        self.observation_space = self._tables.observer.space()
+        self.observation_names = self._tables.observer.names
+
+    @property
+    def scenario(self) -> Scenario:
+        """The present episode's. Setting it takes effect at the next reset."""
+        return self._tables.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: ScenarioLike) -> None:
+        self._upcoming = tables_for(load_scenario(scenario).window(*self._window), self._units)
+
+    def _adopt(self, tables: StepTables) -> None:
+        plant, replay = self._plant_and_replay
+        plain = plant == "reduced" and replay is None and not self._detailed
         self._plant = None if plain else make_plant(tables, plant, replay)
+        self._tables, self._upcoming = tables, None
+        if self.render_mode:
+            self.close()
+            self._renderer = Renderer(self.scenario, self.render_mode)
         self._start_law = start_law(self.scenario)
         # (state, 1, noise): the row that the operator's tables multiply.
         self._row = np.zeros(tables.size + 1 + NOISES)
         self._row[tables.size] = 1.0
         self._make_slices()
-        self._step = tables.steps
-        self._bits = 0
+        self._step, self._bits = tables.steps, 0
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_flat_maps": None, "_views": None}
@@ -116,7 +148,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         self._mask_test: Any = tuple(tables.mask_test)  # A plain tuple unpacks sooner.
         self._limits = tables.mask_test[-3:]
         self._views, self._view = tables.views, np.empty(tables.views.shape[-1])
-        self._observed, self._read = np.split(self._view, [len(self.observation_names)])
+        self._observed, self._read = np.split(self._view, [len(tables.observer.names)])
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -126,7 +158,8 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         Args:
             seed: seeds the start and the noise. Without it, the last seed's numbers go on.
             options: start values for this episode: `tank_c`, `storage_c`, `residual_kw` (the total)
-                and `fuel_price_eur_per_unit`.
+                and `fuel_price_eur_per_unit`. `scenario` replaces the scenario from now on; it must
+                have the same observation entries, and is observed in the same units as before.
 
         Returns:
             The observation, (entries,) float32, and the info.
@@ -134,12 +167,18 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         Raises:
             GeoHeatError: if an option is unknown or outside its limits.
         """
+        if isinstance(options, Mapping) and "scenario" in options:
+            options = dict(options)
+            self.scenario = options.pop("scenario")
+        if self._upcoming:
+            self._adopt(self._upcoming)
         law = start_law(self.scenario, options) if options is not None else self._start_law
         super().reset(seed=seed)
-        draw_start(self.np_random, law, self._state)
+        self._draw_start(law)
         if self._plant is not None:
             self._state[:] = self._plant.reset(self._state[None])[0]
         self._step = 0
+        self._ledger = np.zeros(len(Ledger))
         return self._report(Action.WAIT.value, False, 0.0)
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -165,7 +204,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         if applied != action and self._raises:
             raise infeasible_error(action, self._bits, step)
 
-        self._np_random.standard_normal(None, _FLOAT64, self._noise)  # type: ignore[union-attr]
+        self._draw_noise()
         if self._plant is None:
             results = self._row_times(self._flat_maps[step, applied])
             cost_eur, results[-1] = results.item(-1), 1.0
@@ -174,7 +213,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
             noise = self._row[None, -NOISES:]
             outcome = self._plant.advance(step, self._state[None], np.array([applied]), noise)
             self._state[:] = outcome.states[0]
-            cost_eur = outcome.cost_eur.item()
+            cost_eur, self._ledger = outcome.cost_eur.item(), outcome.ledger[0]
         self._step = step = step + 1
         observation, info = self._report(applied, applied != action, cost_eur)
         reward = 0.0 - cost_eur - info["terminal_cost_eur"]
@@ -207,6 +246,12 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         """Close the window, if there is one."""
         if self._renderer:
             self._renderer.close()
+
+    def _draw_start(self, law: np.ndarray) -> None:
+        draw_start(self.np_random, law, self._state)
+
+    def _draw_noise(self) -> None:
+        self._np_random.standard_normal(None, _FLOAT64, self._noise)  # type: ignore[union-attr]
 
     def _row_times(self, flat_map: np.ndarray) -> np.ndarray:
         """`row @ map`, with each column summed from the top, as the kernels do.
@@ -245,6 +290,9 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
             "storage_c": storage_c,
             "residual_kw": residual_kw,
         }
+        if self._detailed:
+            details = step_details(self.scenario, self._ledger, tank_c, storage_c)
+            info |= {key: float(value) for key, value in details.items()}
         if self._renderer:
             self._renderer.record(step, info)
             if self.render_mode == "human":

@@ -60,6 +60,7 @@ class Report(NamedTuple):
     applied: np.ndarray
     infeasible: np.ndarray
     figures: np.ndarray
+    noise: np.ndarray  # Empty, unless it is wanted.
 
 
 @kernel()
@@ -91,7 +92,7 @@ def step_envs(
     One whose episode is over begins the next instead. With nothing `requested`, none moves.
     """
     states, steps, bits, streams, draws = envs
-    _, _, applied, infeasible, figures = report
+    _, _, applied, infeasible, figures, reported_noise = report
     slots, moving = problem.slots, len(requested) > 0
     run, noise = np.empty((len(slots), _LONGEST_RUN)).T, np.empty((_LONGEST_RUN, NOISES))
     while first < stop:
@@ -103,6 +104,8 @@ def step_envs(
                 noise[:length] = draws[first : first + length, :NOISES]
             else:
                 _draw_noise(streams, base, rows, problem.random_price, noise)
+            if len(reported_noise):
+                reported_noise[first : first + length] = noise[:length]
             maps = problem.transition[step]
             for row in rows:
                 env = base + row
@@ -161,7 +164,7 @@ def _report_run(
     report: Report,
 ) -> None:
     """Each short loop vectorises; one long loop would not."""
-    observations, masks, _, _, figures = report
+    observations, masks, figures = report.observations, report.masks, report.figures
     test, terms = problem.mask_test, mask_terms_at(problem.mask_offsets[step])
     for row in rows:
         bits[base + row] = mask_row(test, terms, run, row)

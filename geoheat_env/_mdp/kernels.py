@@ -97,3 +97,14 @@ def observe(view: ObservationMap, steps: np.ndarray, states: np.ndarray) -> np.n
     for row in range(len(states)):
         observe_row(view, steps[row], states, row, out, row)
     return out
+
+
+@kernel()
+def products(rows: np.ndarray, matrices: np.ndarray, picks: np.ndarray) -> np.ndarray:
+    """`rows[i] @ matrices[picks[i]]`, which rounds alike for a batch of any size."""
+    out = np.zeros((len(rows), matrices.shape[2]))
+    for row in range(len(rows)):
+        for i in range(rows.shape[1]):
+            for j in range(matrices.shape[2]):
+                out[row, j] += rows[row, i] * matrices[np.uint64(picks[row]), i, j]
+    return out

@@ -29,10 +29,14 @@ class Observer:
     """An observation is `state @ matrix + offsets[step]`, in float32.
 
     Every scale is a power of two. Scaling is then exact, so the result does not depend on the
-    order of the sum, and single and vector envs agree to the bit.
+    order of the sum, and single and vector envs agree to the bit. `units` is another scenario's
+    observer, whose scaling is used instead.
     """
 
-    def __init__(self, scenario: Scenario, table: np.ndarray) -> None:
+    def __init__(
+        self, scenario: Scenario, table: np.ndarray, units: "Observer | None" = None
+    ) -> None:
+        self._scenario = scenario
         self._steps = scenario.time.steps
         size = table.shape[-1] - 1
         centres, spreads = np.zeros(size), np.empty(size)
@@ -46,15 +50,27 @@ class Observer:
 
         self.observed = tuple(i for i in range(size) if i != PRICE or scenario.fuel.is_random)
         self.scales = _inverse_power_of_two(spreads).take(self.observed)
-        clock = _clock(scenario)
+        clock = _clock(scenario, units._scenario if units else scenario)
         self.names = (*clock, *(labels[i] for i in self.observed))
         self.first_state = len(clock)
         self._shifts = -centres.take(self.observed) * self.scales
+        if units:
+            if units.names != self.names:
+                raise GeoHeatError(
+                    f"scenario {scenario.name!r} cannot be observed as {units._scenario.name!r}: "
+                    f"its observation has {', '.join(self.names)}, and not {', '.join(units.names)}"
+                )
+            self.scales, self._shifts = units.scales, units._shifts
         self.matrix = np.zeros((size, len(self.names)))
         self.matrix[self.observed, np.arange(len(clock), len(self.names))] = self.scales
         shifts = np.tile(self._shifts, (self._steps + 1, 1))
         self.offsets = np.column_stack([*clock.values(), shifts])
         self.map = ObservationMap(self.observed, (0,) * len(clock), self.scales, self.offsets)
+
+    def reads_as(self, other: "Observer") -> bool:
+        """Whether each number of an observation means what it does under `other`."""
+        mine, theirs = ((o.names, o._steps, *o.scales, *o._shifts) for o in (self, other))
+        return mine == theirs
 
     def space(self) -> spaces.Box:
         high = np.full(len(self.names), BOUND, np.float32)
@@ -85,7 +101,7 @@ def _inverse_power_of_two(spreads: np.ndarray) -> np.ndarray:
     return 2.0 ** -np.rint(np.log2(np.where(spreads > 1e-9, spreads, 1.0)))
 
 
-def _clock(scenario: Scenario) -> dict[str, np.ndarray]:
+def _clock(scenario: Scenario, units: Scenario) -> dict[str, np.ndarray]:
     """Time left, then whichever of the calendar the scenario depends on."""
     hours, steps = scenario.hours, scenario.time.steps
     left = np.arange(steps, -1, -1)
@@ -93,8 +109,9 @@ def _clock(scenario: Scenario) -> dict[str, np.ndarray]:
     features = {"time_left": left / steps, "endgame": np.exp(-left / _ENDGAME_STEPS)}
     residual = scenario.demand.residual_kw
     if residual.swing:
+        unit = units.demand.residual_kw
         features["seasonal_demand"] = np.clip(
-            (residual(hours) - residual.mean) / residual.swing, -1, 1
+            (residual(hours) - unit.mean) / (unit.swing or 1), -1, 1
         )
     tariff = scenario.electricity
     if tariff.day_eur_per_kwh != tariff.night_eur_per_kwh:

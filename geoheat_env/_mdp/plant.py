@@ -5,7 +5,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from geoheat_env._mdp.tables import StepTables
-from geoheat_env._physics import Input, Ledger
 
 
 class StepOutcome(NamedTuple):
@@ -38,14 +37,8 @@ class ReducedPlant:
     def advance(
         self, step: int, states: np.ndarray, actions: np.ndarray, noise: np.ndarray
     ) -> StepOutcome:
-        tables = self._tables
-        inputs = np.broadcast_to(tables.inputs[step], (len(states), len(Input)))
-        rows = np.concatenate([states, inputs, noise * tables.volatilities[step]], axis=1)
-        ledger = np.empty((len(states), len(Ledger)))
-        for action in set(actions.tolist()):
-            taking = actions == action
-            ledger[taking] = rows[taking] @ tables.maps[action, :, tables.size :]
-        return StepOutcome(*tables.advance(step, states, actions, noise), ledger)
+        given = (step, states, actions, noise)
+        return StepOutcome(*self._tables.advance(*given), self._tables.ledgers(*given))
 
     def field_c(self) -> None:
         return None

@@ -1,5 +1,7 @@
 """One step of the reduced plant, integrated exactly: an affine map for each action."""
 
+import sys
+
 import numpy as np
 
 from geoheat_env._physics import (
@@ -21,9 +23,11 @@ from geoheat_env._support import cached_array, physics_digest
 def step_maps(scenario: Scenario, recorded: bool) -> np.ndarray:
     """maps[action] takes the row (state, inputs, noise) to the row (next state, ledger).
 
-    The noise enters at unit volatility. The maps are cached although they take milliseconds,
-    because importing SciPy takes as long as starting Gymnasium.
+    The noise enters at unit volatility. The maps take milliseconds, and are cached only to spare
+    importing SciPy. So a run with a new scenario in each episode does not fill the cache.
     """
+    if "scipy.linalg" in sys.modules:
+        return _integrate(scenario, recorded)
     name = f"steps-{scenario.fingerprint}-{int(recorded)}-{physics_digest()}"
     return cached_array(name, lambda: _integrate(scenario, recorded))
 

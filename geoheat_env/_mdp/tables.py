@@ -33,13 +33,16 @@ class StepTables:
 
     Attributes:
         recorded: whether demand and price keep their values during a step, as in a replay.
+        observe_as: the scenario in whose units observations are given, if it is another.
         transition: [step, action] takes the row (state, 1, noise) to (next state, running cost).
         mask_test, mask_offsets: the mask's weights, and its constant terms at each step.
         terminal_prices: as `terminal_cost_eur` takes them, discounted to the start.
     """
 
-    def __init__(self, scenario: Scenario, recorded: bool = False) -> None:
-        self.scenario, self.recorded = scenario, recorded
+    def __init__(
+        self, scenario: Scenario, recorded: bool = False, observe_as: Scenario | None = None
+    ) -> None:
+        self.scenario, self.recorded, self.observe_as = scenario, recorded, observe_as
         self.steps = scenario.time.steps
         self.size = STORAGE + scenario.storage.order
         self.slots = (0,) * self.size
@@ -53,7 +56,8 @@ class StepTables:
         self.transition = self._transition()
         self.mask_test, self.mask_offsets = self._mask_test()
         self.terminal_prices = self._terminal_prices(discount[-1])
-        self.observer = Observer(scenario, self.transition)
+        units = tables_for(observe_as).observer if observe_as else None
+        self.observer: Observer = Observer(scenario, self.transition, units)
 
     @functools.cached_property
     def views(self) -> np.ndarray:
@@ -77,7 +81,9 @@ class StepTables:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return (
-            (StepTables, (self.scenario, True)) if self.recorded else (tables_for, (self.scenario,))
+            (StepTables, (self.scenario, True))
+            if self.recorded
+            else (tables_for, (self.scenario, self.observe_as))
         )
 
     def mask_bits(self, step: Steps, states: np.ndarray) -> np.ndarray:
@@ -94,6 +100,18 @@ class StepTables:
 
         batch = (_each(step, states), _dense(states), _each(actions, states), _dense(noise))
         return kernels.advance(self.slots, self.transition, *batch)
+
+    def ledgers(
+        self, step: Steps, states: np.ndarray, actions: Actions, noise: np.ndarray
+    ) -> np.ndarray:
+        """The step's costs and energies, (rows, `Ledger`)."""
+        from geoheat_env._mdp import kernels
+
+        rows = np.hstack(
+            [states, self.inputs[_each(step, states)], noise * self.volatilities[step]]
+        )
+        weights = np.ascontiguousarray(self.maps[..., self.size :])
+        return kernels.products(rows, weights, _each(actions, states))
 
     def observe(self, step: Steps, states: np.ndarray) -> np.ndarray:
         from geoheat_env._mdp import kernels
@@ -156,6 +174,8 @@ def _each(values: int | np.ndarray, states: np.ndarray) -> np.ndarray:
     return np.full(len(states), values, np.int64)
 
 
-@functools.lru_cache(maxsize=8)
-def tables_for(scenario: Scenario) -> StepTables:
-    return StepTables(scenario)
+def tables_for(scenario: Scenario, observe_as: Scenario | None = None) -> StepTables:
+    return cached_tables(scenario, False, None if observe_as == scenario else observe_as)
+
+
+cached_tables = functools.lru_cache(maxsize=8)(StepTables)

@@ -32,6 +32,7 @@ from geoheat_env._support.files import (
     read_toml,
     refusing_damage,
     write_archive,
+    write_csv,
     write_text,
 )
 from geoheat_env._support.resources import (

@@ -1,6 +1,7 @@
 """Reading and writing files: atomic, versioned and free of pickle."""
 
 import contextlib
+import csv
 import json
 import os
 import re
@@ -8,7 +9,7 @@ import tomllib
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,16 @@ def file_name(text: str, longest: int, flags: int = 0) -> str:
 def write_text(path: PathLike, text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_csv(path: PathLike, rows: Iterable[Iterable[Any]]) -> None:
+    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+
+
+def _inert(cell: Any) -> Any:
+    """Spreadsheets run a text that begins like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -133,7 +144,24 @@ def _open_archive(path: PathLike, kind: str) -> Iterator[Any]:
     except OSError as error:
         raise GeoHeatError(f"cannot read {path}: {error.strerror or error}") from error
     with file, refusing_damage(path, kind):
-        yield np.lib.npyio.NpzFile(file, allow_pickle=False)
+        pickled = file.read(1) == b"\x80"
+        file.seek(0)
+        _refuse_pickle(path, "a pickle" if pickled else None)
+        archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
+        if _HEADER not in archive.files:
+            _refuse_pickle(path, "a Stable-Baselines3 model" if "policy.pth" in archive else None)
+            is_torch = any(name.endswith("data.pkl") for name in archive.files)
+            _refuse_pickle(path, "a torch file" if is_torch else None)
+        yield archive
+
+
+def _refuse_pickle(path: PathLike, found: str | None) -> None:
+    if found:
+        raise GeoHeatError(
+            f"{path} is {found}. Opening it runs a pickle, which can run any code, so geoheat "
+            "does not. If you trust it, open it in a module of your own, as in `def make_policy("
+            f"scenario): return PPO.load({str(path)!r})`, and pass --policy my_module:make_policy"
+        )
 
 
 @contextlib.contextmanager

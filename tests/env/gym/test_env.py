@@ -253,4 +253,5 @@ def test_a_warm_start_imports_nothing_heavy():
         " & set(sys.modules)))"
     )
     gymnasium.make(IDS[0])
+    subprocess.run([sys.executable, "-c", program], check=True)
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"

@@ -26,10 +26,10 @@ def change_physics(monkeypatch):
 
         monkeypatch.setattr(dynamics, "system_matrix", changed)
         monkeypatch.setattr(step_maps, "cached_array", lambda name, build: build())
-        tables.tables_for.cache_clear()
+        tables.cached_tables.cache_clear()
 
     yield change
-    tables.tables_for.cache_clear()
+    tables.cached_tables.cache_clear()
 
 
 @pytest.mark.parametrize(

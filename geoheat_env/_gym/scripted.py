@@ -1,0 +1,40 @@
+"""An env that plays episodes that were drawn beforehand."""
+
+from typing import Any
+
+import numpy as np
+
+from geoheat_env._gym.env import GeoHeatEnv
+from geoheat_env._physics import checked_actions
+from geoheat_env._support import GeoHeatError
+
+
+class ScriptedEnv(GeoHeatEnv):
+    """Every reset begins the episode from `script`. `requested` has its actions so far."""
+
+    def script(self, start: np.ndarray, noise: np.ndarray) -> None:
+        self._script_start, self._script_noise = start, noise[:, : len(self._noise)]
+        self.requested: list[int] = []
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        result = super().step(action)
+        self.requested.append(action if type(action) is int else checked_actions(action).item())
+        return result
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        if options or self._upcoming:
+            raise GeoHeatError(
+                "a wrapper changes the start or the scenario, so these would be other episodes "
+                "than dp's. Leave it out, and pass the scenario to evaluate()."
+            )
+        if self.requested:
+            raise GeoHeatError("a wrapper resets the env after an episode has begun. Leave it out.")
+        return super().reset(seed=seed)
+
+    def _draw_start(self, law: np.ndarray) -> None:
+        self._state[:] = self._script_start
+
+    def _draw_noise(self) -> None:
+        self._noise[:] = self._script_noise[self._step]
