@@ -25,6 +25,7 @@ lint: .venv/dev.installed
 benchmarks: .venv/dev.installed
 	$(BIN)/python benchmarks/env_speed.py
 	$(BIN)/python benchmarks/solver_speed.py
+	$(BIN)/python benchmarks/scoring_speed.py
 	$(BIN)/python benchmarks/meter_scaling.py
 
 .venv/%.installed: pyproject.toml constraints.txt

@@ -4,7 +4,7 @@ import sys
 
 import geoheat_agents
 from geoheat_baselines import evaluate
-from geoheat_baselines._scoring.score import half_width
+from geoheat_baselines._scoring import half_width
 
 EPISODES = {"paper": 60, "market": 60, "house": 2}
 

@@ -1,6 +1,6 @@
 """Runs each page's snippets, in order, in an empty folder.
 
-A `toml` block is written to the file that its first line names. `text` blocks are not code.
+A block whose first line names a file is written to it. `text` blocks are not code.
 """
 
 import re
@@ -46,7 +46,10 @@ def test_the_snippets_run(page, geoheat, short, tmp_path, monkeypatch):
     short.save("small.toml")
     names = {"__name__": "snippet"}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.S | re.M):
-        if language == "python":
+        if language == "python" and re.match(r"# \w+\.py\n", code):
+            Path(code.split()[1]).write_text(code)
+            monkeypatch.syspath_prepend(tmp_path)
+        elif language == "python":
             exec(compile(code, page.name, "exec"), names)
         elif language == "toml":
             Path(code.splitlines()[0].removeprefix("# ")).write_text(code)

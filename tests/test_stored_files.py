@@ -66,7 +66,9 @@ def test_an_unfinished_run_resumes(algorithm, geoheat, copied):
 def test_the_sweep_finds_its_study_done(geoheat, copied):
     result = geoheat("sweep", "sweep.toml", "--out", "study", "--json")
     assert (len(result["kept"]), result["ran"]) == (2, [])
-    policies = result["comparisons"][0]["policies"]
+    [comparison] = result["comparisons"]
+    assert len(result["rescored"]) == 2 and comparison["reference_is_current"]
+    policies = comparison["policies"]
     assert policies.keys() == {"dp", "greedy", "ppo epochs=1"}
     assert policies["greedy"]["mean_cost_eur"] == approx(np.mean(EXPECTED["result.npz"]["greedy"]))
 
@@ -109,3 +111,24 @@ def test_a_pickle_is_never_loaded(tmp_path):
     np.savez(tmp_path / "agent.npz", header=np.array([{}], object))
     with pytest.raises(GeoHeatError, match="allow_pickle"):
         geoheat_agents.load(tmp_path / "agent.npz")
+
+
+def test_a_study_of_the_first_release_opens_and_is_marked_until_it_is_scored_again(geoheat, copied):
+    """Its reference had an earlier grid."""
+    [stored] = geoheat("report", "study", "--json")["comparisons"]
+    board = Scoreboard.load(next(copied.glob("study/jobs/*greedy*/result-*")))
+    assert stored["policies"]["dp"]["mean_cost_eur"] == approx(board["dp"].mean_cost_eur)
+    assert not stored["reference_is_current"]
+    assert stored["policies"]["ppo epochs=1"]["training_seeds"] == [0]
+    assert "an older or another reference" in (copied / "study/report.html").read_text()
+
+
+def test_the_result_of_version_2():
+    board = Scoreboard.load(STORED.with_name("v2") / "result.npz")
+    expected = json.loads((STORED.with_name("v2") / "result.json").read_text())
+    found = json.loads(json.dumps(board.to_dict()))
+    for name, stored in expected.pop("policies").items():
+        for key, value in stored.items():
+            exact = isinstance(value, dict) or key == "regret_by_choice"
+            assert found["policies"][name][key] == (value if exact else approx(value)), key
+    assert found.items() >= expected.items()

@@ -13,6 +13,7 @@ from geoheat_env._scenario import ENV_IDS, ScenarioLike, check_fits, stored_scen
 from geoheat_env._support import (
     OtherScenarioError,
     PathLike,
+    digest,
     read_archive,
     refusing_damage,
     unknown,
@@ -50,7 +51,7 @@ class Agent(Policy):
     ) -> None:
         super().__init__(scenario)
         self._scaling, self._layers, self._activation = scaling, list(layers), activation
-        self.masked, self.metadata = masked, dict(metadata)
+        self.masked, self.metadata, self._shipped = masked, dict(metadata), False
 
     def preferences(self, observations: np.ndarray) -> np.ndarray:
         """Rate each action.
@@ -70,6 +71,28 @@ class Agent(Policy):
     def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
         preferences = self.preferences(observations).astype(float)
         return cheapest_feasible(-preferences, masks) if self.masked else preferences.argmax(axis=1)
+
+    def sample(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        if not self.metadata.get("algorithm", "").startswith("ppo"):
+            return self.act(observations, masks)
+        logits = self.preferences(observations) + np.random.gumbel(size=masks.shape)  # noqa: NPY002
+        return cheapest_feasible(-logits, masks) if self.masked else logits.argmax(axis=1)
+
+    @property
+    def origin(self) -> dict[str, Any]:
+        made = self.metadata
+        settings = made.get("hyperparameters", {}) | {
+            "trained_on": digest([made.get("fingerprint"), made.get("start")])
+        }
+        if self._shipped:  # It was picked among seeds, so it is not one of them.
+            settings["shipped"] = True
+        if not made.get("finished", True):
+            settings["unfinished_at"] = made["history"][-1]["steps"]
+        return {
+            "policy": made.get("algorithm", "agent"),
+            "settings": settings,
+            "seed": made.get("seed"),
+        }
 
     def save(self, path: PathLike) -> None:
         """Write weights, scaling, scenario and metadata, with no pickle.
@@ -109,6 +132,7 @@ def load(name: PathLike, scenario: ScenarioLike | None = None) -> Agent:
     if not path.suffix and not path.exists():
         raise unknown("agent", str(name), [*SHIPPED_NAMES, "a saved agent's path"])
     agent = _read(path / AGENT_FILE if path.is_dir() else path)
+    agent._shipped = path.resolve().parent == SHIPPED_DIR.resolve()
     if wanted is not None:
         check_fits(f"the agent {name}", agent.scenario, wanted)
     return agent

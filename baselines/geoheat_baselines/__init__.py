@@ -1,5 +1,6 @@
 """The Bellman solver, simple policies, and scoring of any policy against the reference."""
 
+from geoheat_baselines._adapters import ScoreWarning, WrappedPolicy
 from geoheat_baselines._datasets import Demonstrations, demonstrations, write_dataset
 from geoheat_baselines._episodes import Policy
 from geoheat_baselines._scoring import (
@@ -20,9 +21,11 @@ __all__ = [
     "GridWarning",
     "Policy",
     "Score",
+    "ScoreWarning",
     "Scoreboard",
     "Solution",
     "Summary",
+    "WrappedPolicy",
     "demonstrations",
     "evaluate",
     "load_solution",

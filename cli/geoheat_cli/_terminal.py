@@ -3,7 +3,7 @@
 from rich.table import Table
 
 from geoheat_baselines import Scoreboard
-from geoheat_baselines._scoring import COST_PARTS, format_interval
+from geoheat_baselines._scoring import COST_PARTS
 from geoheat_cli._console import table
 from geoheat_env import Action
 from geoheat_studies import Report
@@ -26,12 +26,12 @@ def report_tables(report: Report) -> list[Table]:
 def score_tables(board: Scoreboard) -> list[str | Table]:
     costs, split, actions = [], [], []
     for name, score in sorted(board.items(), key=lambda item: item[1].mean_cost_eur):
-        regret = format_interval(score.regret_pct, score.regret_ci95_pct)
+        regret = score.regret_text
         faults = f"{100 * score.limit_shares['any']:.2f}", f"{score.infeasible_requests:,}"
         costs.append([name, f"{score.mean_cost_eur:.2f}", regret, *faults])
         split.append([name, *(f"{eur:.2f}" for eur in score.cost_split_eur.values())])
         actions.append([name, *(f"{100 * x:.2f}" for x in score.action_shares.values())])
-    header = ["policy", "cost, EUR", "regret, % [95%]", "past a limit, %", "infeasible requests"]
+    header = ["policy", "cost, EUR", "regret [95%]", "past a limit, %", "infeasible requests"]
     return [
         f"{board.scenario.name}: {board.episodes:,} episodes, seed {board.seed}, "
         f"{board.plant} plant",

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from geoheat_baselines import solve
+from geoheat_baselines import Scoreboard, solve
 from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._support import PathLike, Track, require_extra, untracked
 from geoheat_studies import plots
@@ -56,6 +56,9 @@ def demo(
     result = run_jobs(jobs, folder, workers, track=track)
     if not result.failed:
         result.report = report(folder)
-        score = result.report.sections[0].comparison.contenders["dp"].scores[0]
+        board = Scoreboard.load(folder / jobs[0].folder / jobs[0].result_file)
+        # The folder may hold other runs too.
+        result.report.sections.sort(key=lambda section: not section.comparison.fits(board))
+        score = board["dp"]
         plots.save(plots.episode(scenario, "dp", score, width=9), folder / "episode.png")
     return result

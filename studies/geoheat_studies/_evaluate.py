@@ -10,7 +10,7 @@ from geoheat_baselines import Scoreboard
 from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._support import PathLike, Progress, digest
 from geoheat_studies._lookup import find_policy
-from geoheat_studies._study import INDEX_FILE, Entry, check_index, read_index, write_index
+from geoheat_studies._study import Entry, add_to_index, check_index
 
 # By default, as many episodes as take a minute or two.
 _STEPS_BY_PLANT = {"reduced": 900_000, "pde": 7200}
@@ -25,11 +25,14 @@ def evaluate(
     plant: str = "reduced",
     out: PathLike | None = None,
     progress: Progress | None = None,
+    deterministic: bool = True,
+    observe_as: ScenarioLike | None = None,
+    record_steps: bool = False,
 ) -> Scoreboard:
     """Score policies as `geoheat evaluate` does.
 
     Args:
-        policies: names or paths, shipped agents included; or a dict from labels to those, or to
+        policies: names, paths or "module:function"; or a dict from labels to those, or to
             what `geoheat_baselines.evaluate` takes.
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
         episodes: by default 1,000, and fewer if they are slow.
@@ -37,6 +40,7 @@ def evaluate(
         plant: "reduced", or "pde" for the full heat equation.
         out: a study's folder to add the results to, for `report`.
         progress: called with (steps done, steps).
+        deterministic, observe_as, record_steps: as for `geoheat_baselines.evaluate`.
 
     Returns:
         Each policy's score, by its label.
@@ -45,9 +49,11 @@ def evaluate(
         GeoHeatError: if an argument is invalid, or a policy does not fit the scenario.
     """
     scenario = load_scenario(scenario)
+    units = None if observe_as is None else load_scenario(observe_as)
+    policies = [policies] if isinstance(policies, str) else policies
     named = policies if isinstance(policies, Mapping) else {name: name for name in policies}
     found = {
-        label: find_policy(each, scenario) if isinstance(each, str) else each
+        label: find_policy(each, scenario, units) if isinstance(each, str) else each
         for label, each in named.items()
     }
     if episodes is None:
@@ -55,7 +61,15 @@ def evaluate(
     if out:
         check_index(Path(out))
     board = geoheat_baselines.evaluate(
-        found, scenario, episodes, seed, plant=plant, progress=progress
+        found,
+        scenario,
+        episodes,
+        seed,
+        plant=plant,
+        progress=progress,
+        deterministic=deterministic,
+        observe_as=units,
+        record_steps=record_steps,
     )
     if out:
         _add_to_study(Path(out), board, found)
@@ -63,13 +77,12 @@ def evaluate(
 
 
 def _add_to_study(folder: Path, board: Scoreboard, policies: dict[str, Any]) -> None:
-    """What the folder already holds stays."""
     run = f"evaluations/{digest(board.to_dict())}"
     board.save(folder / run / "result.npz")
-    entries = read_index(folder) if (folder / INDEX_FILE).exists() else []
+    entries = []
     for index, name in enumerate(board):
         agent = f"{run}/agent-{index}.npz" if isinstance(policies.get(name), Agent) else None
         if agent:
             policies[name].save(folder / agent)
         entries.append(Entry(name, f"{run}/result.npz", name, agent))
-    write_index(folder, list(dict.fromkeys(entries)))
+    add_to_index(folder, entries)

@@ -10,9 +10,8 @@ from geoheat_baselines import Score, Scoreboard
 from geoheat_baselines._scoring import half_width
 from geoheat_baselines._solvers import check_resolution
 from geoheat_env._scenario import HOURS_PER_YEAR, Scenario, ScenarioLike, load_scenario
-from geoheat_env._support import GeoHeatError, PathLike, Track, untracked, whole_number, write_text
+from geoheat_env._support import GeoHeatError, PathLike, Track, untracked, whole_number, write_csv
 from geoheat_studies import plots
-from geoheat_studies._report import ReportTable
 from geoheat_studies._sweep import Job, run_jobs
 
 _FACTORS = (0.5, 1.0, 2.0)
@@ -102,8 +101,7 @@ def size(
     ]
     if not rows:
         return Sizing(house, rows, None, failed)
-    table = ReportTable("size", list(rows[0]), [list(row.values()) for row in rows])
-    write_text(folder / "size.csv", table.to_csv())
+    write_csv(folder / "size.csv", [rows[0].keys(), *(row.values() for row in rows)])
     return Sizing(house, rows, plots.save(plots.sizes(rows), folder / "size.png"), failed)
 
 

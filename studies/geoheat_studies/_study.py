@@ -1,17 +1,15 @@
-"""A study: a folder of results, with an index that says which policy and seed each is."""
+"""A study: a folder of results, with an index that gives each its label."""
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
-import geoheat_agents
-from geoheat_baselines import Score, Scoreboard
-from geoheat_baselines._scoring import REFERENCE
-from geoheat_env import GeoHeatError, Scenario
+import filelock
+
 from geoheat_env._support import (
+    GeoHeatError,
     check_format,
-    digest,
     format_header,
     read_bytes,
     refusing_damage,
@@ -32,41 +30,24 @@ class Entry:
     agent: str | None = None
 
 
-@dataclass
-class Contender:
-    """One row of a scoreboard: a policy, or an algorithm with a score for each seed."""
-
-    label: str
-    scores: list[Score] = field(default_factory=list)
-    agents: list[geoheat_agents.Agent] = field(default_factory=list)
-
-    @property
-    def typical(self) -> int:
-        """The seed with the median cost, which stands for all in pictures."""
-        ranked = sorted(range(len(self.scores)), key=lambda i: self.scores[i].mean_cost_eur)
-        return ranked[len(ranked) // 2]
-
-
-@dataclass
-class Comparison:
-    """All contenders that met the same episodes. The reference comes first."""
-
-    scenario: Scenario
-    plant: str
-    episodes: int
-    seed: int
-    contenders: dict[str, Contender]
-
-
 def check_index(folder: Path) -> None:
     """Refuse, before any work, a folder whose index this release could not carry on."""
     if (folder / INDEX_FILE).exists():
         read_index(folder)
 
 
-def write_index(folder: Path, entries: Sequence[Entry]) -> None:
-    index = format_header("study", FORMAT_VERSION) | {"entries": list(map(asdict, entries))}
-    write_text(folder / INDEX_FILE, json.dumps(index, indent=1))
+def add_to_index(folder: Path, entries: Sequence[Entry]) -> None:
+    """What the index has stays, unless its file is gone. Several commands may add at once."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with filelock.FileLock(folder / f".{INDEX_FILE}.lock"):
+            earlier = read_index(folder) if (folder / INDEX_FILE).exists() else []
+            merged = {(each.result, each.policy): each for each in [*earlier, *entries]}
+            kept = [asdict(each) for each in merged.values() if (folder / each.result).exists()]
+            index = format_header("study", FORMAT_VERSION) | {"entries": kept}
+            write_text(folder / INDEX_FILE, json.dumps(index, indent=1))
+    except OSError as error:
+        raise GeoHeatError(f"cannot write to {folder}: {error.strerror or error}") from error
 
 
 def read_index(folder: Path) -> list[Entry]:
@@ -74,40 +55,3 @@ def read_index(folder: Path) -> list[Entry]:
     with refusing_damage(path, "study"):
         index = check_format(json.loads(read_bytes(path)), "study", FORMAT_VERSION, path)
         return [Entry(**entry) for entry in index["entries"]]
-
-
-def read_comparisons(paths: Sequence[Path]) -> list[Comparison]:
-    """From study folders and bare result files."""
-    comparisons: dict[str, Comparison] = {}
-    for path in paths:
-        if path.is_dir():
-            folder, entries = path, read_index(path)
-        else:
-            folder = path.parent
-            entries = [Entry(name, path.name, name) for name in Scoreboard.load(path)]
-        for entry in entries:
-            _add(comparisons, folder, entry)
-    if not comparisons:
-        raise GeoHeatError(f"there are no results in {', '.join(map(str, paths))}")
-    return list(comparisons.values())
-
-
-def _add(comparisons: dict[str, Comparison], folder: Path, entry: Entry) -> None:
-    board = Scoreboard.load(folder / entry.result)
-    episodes = (board.plant, board.episodes, board.seed)
-    key = digest([board.scenario.fingerprint, board.scenario.to_dict()["start"], *episodes])
-    first = {REFERENCE: Contender(REFERENCE, [board[REFERENCE]])}
-    contenders = comparisons.setdefault(
-        key, Comparison(board.scenario, *episodes, first)
-    ).contenders
-    if entry.policy == REFERENCE:
-        return
-    with refusing_damage(folder / INDEX_FILE, "study"):
-        score = board[entry.policy]
-    contender = contenders.setdefault(entry.label, Contender(entry.label))
-    # The same run in two studies is one seed, not two.
-    if any((score.costs_eur == known.costs_eur).all() for known in contender.scores):
-        return
-    contender.scores.append(score)
-    if entry.agent:
-        contender.agents.append(geoheat_agents.load(folder / entry.agent))

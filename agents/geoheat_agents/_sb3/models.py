@@ -14,7 +14,7 @@ from geoheat_agents._hyperparameters import Hyperparameters
 from geoheat_agents._sb3.masked_dqn import MaskedDQN
 from geoheat_agents._sb3.rewards import LearningRewards
 from geoheat_agents._sb3.vec_env import GeoHeatVecEnv
-from geoheat_baselines._episodes import Purpose, Rollout, draw_paths
+from geoheat_baselines._episodes import Purpose, Rollout, Trial, draw_paths
 from geoheat_baselines._policies import RandomPolicy
 from geoheat_env import Scenario
 
@@ -87,7 +87,7 @@ def _scaling(scenario: Scenario) -> np.ndarray:
     """The observations' mean and inverse deviation under random play."""
     episodes = max(1, _SCALING_STEPS // scenario.time.steps)
     paths = draw_paths(scenario, episodes, 1, Purpose.VALIDATION)
-    rollout, seen = Rollout(RandomPolicy(scenario), scenario, paths), []
+    rollout, seen = Rollout(RandomPolicy(scenario), Trial(scenario, paths)), []
     for _ in paths.noise:
         rollout.advance()
         seen.append(rollout.observations)

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from stable_baselines3 import DQN
 
+from geoheat_agents._training.run import CHECKPOINT_VERSION
 from geoheat_env._support import read_archive, refusing_damage, write_archive
 
-FORMAT_VERSION = 1
 _COUNTERS = (
     "num_timesteps",
     "_n_updates",
@@ -41,11 +41,11 @@ def save_checkpoint(path: Path, model: Any, extra: dict[str, Any], best: list[np
         "counters": {name: getattr(model, name) for name in _COUNTERS if hasattr(model, name)},
         "buffer": [buffer.pos, buffer.full] if buffer else None,
     }
-    write_archive(path, "checkpoint", FORMAT_VERSION, header, arrays)
+    write_archive(path, "checkpoint", CHECKPOINT_VERSION, header, arrays)
 
 
 def restore_checkpoint(path: Path, model: Any) -> tuple[dict[str, Any], list[np.ndarray]]:
-    header, arrays = read_archive(path, "checkpoint", FORMAT_VERSION)
+    header, arrays = read_archive(path, "checkpoint", CHECKPOINT_VERSION)
 
     def under(folder: str) -> dict[str, np.ndarray]:
         return {

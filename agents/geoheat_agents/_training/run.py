@@ -1,27 +1,31 @@
 """What a training run is, and the folder that it keeps."""
 
-import csv
-import io
 import json
 import shlex
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from geoheat_agents._agent import AGENT_FILE, load
 from geoheat_agents._hyperparameters import Hyperparameters, hyperparameters
 from geoheat_env._scenario import ENV_IDS, Scenario, load_scenario
 from geoheat_env._support import (
     GeoHeatError,
+    NewerFormatError,
     check_format,
     digest,
     file_name,
     format_header,
+    read_archive,
     read_bytes,
     refusing_damage,
+    write_csv,
     write_text,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION, CHECKPOINT_VERSION = 1, 1
 CHECKPOINT_FILE = "checkpoint.npz"
 _RUN_FILE, _PROGRESS_FILE, _SCENARIO_FILE = "run.json", "progress.csv", "scenario.toml"
 
@@ -83,17 +87,14 @@ def claim_folder(folder: Path, run: Run) -> None:
     """Mark `folder` as this run's, and refuse one that holds another's work."""
     path, identity = folder / _RUN_FILE, run.identity()
     if not path.exists():
-        for name in ("agent.npz", CHECKPOINT_FILE, _PROGRESS_FILE):
+        for name in (AGENT_FILE, CHECKPOINT_FILE, _PROGRESS_FILE):
             if (folder / name).exists():
                 raise GeoHeatError(f"{folder / name} is not from this run: choose another folder")
         if not (folder / _SCENARIO_FILE).exists():
             run.scenario.save(folder / _SCENARIO_FILE)
         write_text(path, json.dumps(format_header("run", FORMAT_VERSION) | identity, indent=1))
         return
-    with refusing_damage(path, "run"):
-        found = check_format(json.loads(read_bytes(path)), "run", FORMAT_VERSION, path)
-        # Through the class, so that a hyperparameter added since then takes its default.
-        theirs = found | Hyperparameters(**found["hyperparameters"]).model_dump(mode="json")
+    theirs = _read_run(path)
     for key, value in (identity | identity["hyperparameters"]).items():
         if key != "hyperparameters" and theirs.get(key) != value:
             raise GeoHeatError(
@@ -103,8 +104,33 @@ def claim_folder(folder: Path, run: Run) -> None:
 
 
 def write_progress(folder: Path, history: list[dict[str, Any]]) -> None:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(history[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(history)
-    write_text(folder / _PROGRESS_FILE, text.getvalue())
+    write_csv(
+        folder / _PROGRESS_FILE, [history[-1], *(map(row.get, history[-1]) for row in history)]
+    )
+
+
+def discard_damaged(folder: Path) -> None:
+    """Delete those of a run's files that are cut short, so that training makes them again."""
+    readers: dict[str, Callable[[Path], object]] = {
+        _RUN_FILE: _read_run,
+        AGENT_FILE: load,
+        CHECKPOINT_FILE: lambda path: read_archive(path, "checkpoint", CHECKPOINT_VERSION),
+    }
+    for name, read in readers.items():
+        try:
+            if (folder / name).exists():
+                read(folder / name)
+        except NewerFormatError:
+            raise
+        except GeoHeatError as error:
+            warnings.warn(f"{error}. It is made again.", stacklevel=1)
+            # Without the run's file, nothing says whose the others are.
+            for each in [*readers, _PROGRESS_FILE] if name == _RUN_FILE else [name]:
+                (folder / each).unlink(missing_ok=True)
+
+
+def _read_run(path: Path) -> dict[str, Any]:
+    with refusing_damage(path, "run"):
+        found = check_format(json.loads(read_bytes(path)), "run", FORMAT_VERSION, path)
+        # Through the class, so that a hyperparameter added since then takes its default.
+        return found | Hyperparameters(**found["hyperparameters"]).model_dump(mode="json")

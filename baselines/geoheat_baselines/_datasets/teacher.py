@@ -9,6 +9,7 @@ from geoheat_baselines._episodes import (
     Policy,
     Purpose,
     Rollout,
+    Trial,
     cheapest_feasible,
     draw_paths,
     random_generator,
@@ -76,7 +77,7 @@ def demonstrations(
     paths = draw_paths(scenario, episodes, seed, Purpose.DEMONSTRATION)
     needed_bytes = _BYTES_PER_STEP * episodes * scenario.time.steps
     check_memory(needed_bytes, f"recording {episodes:,} episodes", "Use fewer episodes.")
-    rollout, steps = Rollout(teacher, scenario, paths), []
+    rollout, steps = Rollout(teacher, Trial(scenario, paths)), []
     with single_threaded_blas():
         for step in range(scenario.time.steps):
             q_values = teacher.reference.q_values(step, rollout.states)

@@ -2,4 +2,4 @@
 
 from geoheat_baselines._episodes.paths import Paths, Purpose, draw_paths, random_generator
 from geoheat_baselines._episodes.policy import Policy, cheapest_feasible
-from geoheat_baselines._episodes.rollout import Rollout, episode_costs
+from geoheat_baselines._episodes.rollout import Actor, Rollout, Trial, episode_costs

@@ -20,6 +20,7 @@ class Purpose(IntEnum):
     DEMONSTRATION = 4
     RANDOM_POLICY = 5
     GRID = 6
+    STOCHASTIC_POLICY = 7
 
 
 @dataclass(frozen=True)

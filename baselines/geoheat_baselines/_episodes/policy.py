@@ -40,6 +40,25 @@ class Policy(ABC):
             A feasible action for each row, (rows,).
         """
 
+    def sample(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        """Decide at random, if the policy is stochastic. By default this is `act`.
+
+        Draw from NumPy's or torch's global generator, which `evaluate` seeds.
+
+        Args:
+            observations, masks: as for `act`.
+
+        Returns:
+            A feasible action for each row, (rows,).
+        """
+        return self.act(observations, masks)
+
+    @property
+    def origin(self) -> dict[str, Any]:
+        """What a result records of the policy: its `policy` name, its `settings`, and the `seed`
+        if it is one of several trainings."""
+        return {"policy": f"{type(self).__module__}.{type(self).__qualname__}"}
+
     def predict(
         self,
         observation: np.ndarray,
@@ -52,7 +71,8 @@ class Policy(ABC):
 
         Args:
             observation: one, (entries,), or a batch, (..., entries).
-            state, episode_start, deterministic: ignored.
+            state, episode_start: ignored.
+            deterministic: if False, `sample` decides in place of `act`.
             action_masks: (..., 5). By default, they are worked out from the observation.
 
         Returns:
@@ -72,7 +92,8 @@ class Policy(ABC):
         if not masks.any(axis=-1).all():
             raise GeoHeatError("action_masks has a row with no feasible action")
         flat = observations.reshape(-1, observations.shape[-1])
-        return self.act(flat, masks.reshape(-1, len(Action))).reshape(steps.shape), None
+        decide = self.act if deterministic else self.sample
+        return np.reshape(decide(flat, masks.reshape(-1, len(Action))), steps.shape), None
 
 
 def cheapest_feasible(costs: np.ndarray, masks: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Running one policy over a batch of episodes, a step at a time."""
 
-import inspect
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,42 +18,60 @@ from geoheat_env._physics import (
     checked_actions,
     terminal_cost_eur,
 )
-from geoheat_env._scenario import check_fits
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The episodes that policies are put through, and how: `evaluate`'s arguments."""
+
+    scenario: Scenario
+    paths: Paths
+    seed: int = 0
+    plant: str = "reduced"
+    replay: ReplayLike | None = None
+    deterministic: bool = True
+    observe_as: Scenario | None = None
+
+
+@dataclass(frozen=True)
+class Actor:
+    """Any policy, ready for one trial. `act` is called once for each step, in order."""
+
+    act: Callable[[np.ndarray, np.ndarray], Any]
+    name: str = "the policy"
+    origin: dict[str, Any] = field(default_factory=dict)
+    observe_as: Scenario | None = None
+    gets_mask: bool = True
 
 
 class Rollout:
     """After `advance`, `requested`, `applied` and `outcome` describe the step just taken."""
 
-    def __init__(
-        self,
-        policy: Any,
-        scenario: Scenario,
-        paths: Paths,
-        plant: str = "reduced",
-        replay: ReplayLike | None = None,
-        name: str = "the policy",
-    ) -> None:
-        self.tables = tables_for(scenario)
-        self.plant = make_plant(self.tables, plant, replay)
-        self.states = self.plant.reset(paths.starts)
+    def __init__(self, actor: Actor | Policy, trial: Trial) -> None:
+        self.actor = Actor(actor.act) if isinstance(actor, Policy) else actor
+        self.tables = tables_for(trial.scenario, self.actor.observe_as)
+        self.plant = make_plant(self.tables, trial.plant, trial.replay)
+        self.states = self.plant.reset(trial.paths.starts)
         self.step = 0
-        self._noise, self._name = paths.noise, name
-        self._act = _actor(policy, scenario, name)
+        self._noise = trial.paths.noise
 
     def advance(self) -> None:
-        step, states = self.step, self.states
+        step, states, name = self.step, self.states, self.actor.name
         bits = self.tables.mask_bits(step, states)
         self.masks = MASK_OF_BITS.take(bits, axis=0).astype(bool)
         self.observations = self.tables.observe(step, states)
-        answer = self._act(self.observations, self.masks.copy())
+        answer = self.actor.act(self.observations, self.masks.copy())
         try:
             self.requested = checked_actions(answer).reshape(-1)
         except GeoHeatError as error:
-            raise GeoHeatError(f"{self._name} returned {error!s:.300}") from None
+            raise GeoHeatError(
+                f"{name} returned {error!s:.300}. From ratings of the actions, take "
+                "`np.where(masks, ratings, -np.inf).argmax(axis=1)`"
+            ) from None
         if len(self.requested) != len(states):
             raise GeoHeatError(
-                f"{self._name} returned {len(self.requested)} actions for {len(states)} "
-                "observations: predict must take a batch"
+                f"{name} returned {len(self.requested)} actions for {len(states)} observations. "
+                "It must take a batch; for one observation at a time, pass `WrappedPolicy(model)`."
             )
         self.applied = APPLIED_ACTION[bits, self.requested]
         self.outcome = self.plant.advance(step, states, self.applied, self._noise[step])
@@ -64,9 +82,11 @@ class Rollout:
         return terminal_cost_eur(self.states[:, TANK], self.states[:, STORAGE], prices)
 
 
-def episode_costs(policy: Any, scenario: Scenario, paths: Paths) -> tuple[np.ndarray, int]:
+def episode_costs(
+    policy: Actor | Policy, scenario: Scenario, paths: Paths
+) -> tuple[np.ndarray, int]:
     """Each episode's cost and the number of infeasible requests, with no other bookkeeping."""
-    rollout = Rollout(policy, scenario, paths)
+    rollout = Rollout(policy, Trial(scenario, paths))
     total_eur = np.zeros(len(paths.starts))
     infeasible = 0
     for _ in paths.noise:
@@ -74,39 +94,3 @@ def episode_costs(policy: Any, scenario: Scenario, paths: Paths) -> tuple[np.nda
         total_eur += rollout.outcome.cost_eur
         infeasible += int(np.sum(rollout.requested != rollout.applied))
     return total_eur + rollout.terminal_cost_eur(), infeasible
-
-
-def _actor(policy: Any, scenario: Scenario, name: str) -> Callable[[np.ndarray, np.ndarray], Any]:
-    """Calls `predict` with those of Stable-Baselines3's arguments that it takes."""
-    if not callable(getattr(policy, "predict", None)):
-        raise GeoHeatError(
-            f"{name} is a {type(policy).__name__}: a policy needs a predict(observations) method"
-        )
-    if isinstance(policy, Policy):
-        check_fits(name, policy.scenario, scenario)
-        if type(policy).predict is Policy.predict:
-            return policy.act
-    expected = tables_for(scenario).observer.space().shape
-    shape = getattr(getattr(policy, "observation_space", None), "shape", expected)
-    if shape != expected:
-        raise GeoHeatError(
-            f"{name} takes observations of shape {shape}; scenario {scenario.name!r} has {expected}"
-        )
-    parameters = inspect.signature(policy.predict).parameters
-    takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters.values())
-    memory = None
-
-    def act(observations: np.ndarray, masks: np.ndarray) -> Any:
-        nonlocal memory
-        offered = {
-            "action_masks": masks,
-            "deterministic": True,
-            "state": memory,
-            "episode_start": observations[:, 0] == 1,  # All of the time is left.
-        }
-        taken = {key: value for key, value in offered.items() if takes_any or key in parameters}
-        answer = policy.predict(observations, **taken)
-        actions, memory = answer if isinstance(answer, tuple) else (answer, None)
-        return actions
-
-    return act

@@ -2,22 +2,34 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geoheat_baselines._episodes import Paths, Policy, Purpose, Rollout, draw_paths
+from geoheat_baselines._adapters import ScoreWarning, make_actor
+from geoheat_baselines._episodes import Actor, Policy, Purpose, Rollout, Trial, draw_paths
 from geoheat_baselines._policies import ForesightPolicy, GreedyPolicy, RandomPolicy, Thermostat
-from geoheat_baselines._scoring.score import REFERENCE, Scoreboard
+from geoheat_baselines._scoring.score import REFERENCE, Score
+from geoheat_baselines._scoring.scoreboard import Scoreboard
+from geoheat_baselines._scoring.step_log import BYTES_PER_STEP
 from geoheat_baselines._scoring.tally import Tally
 from geoheat_baselines._solvers import Solution, load_solution, solve
+from geoheat_env import __version__
 from geoheat_env._mdp import PLANTS, ReplayLike
-from geoheat_env._scenario import Scenario, ScenarioLike, check_fits, load_scenario
-from geoheat_env._support import GeoHeatError, Progress, single_threaded_blas, unknown
+from geoheat_env._scenario import ScenarioLike, check_fits, load_scenario
+from geoheat_env._support import (
+    GeoHeatError,
+    Progress,
+    check_memory,
+    digest,
+    single_threaded_blas,
+    unknown,
+)
 
 POLICY_NAMES = ("dp", "dp-paper", "rule", "greedy", "random", "foresight")
-_TOLERATED_SHARE_OUTSIDE = 0.01
+_TOLERATED_SHARE_OUTSIDE, _TOLERATED_SHARE_INFEASIBLE = 0.01, 0.02
 
 
 class GridWarning(UserWarning):
@@ -62,45 +74,59 @@ def evaluate(
     plant: str = "reduced",
     replay: ReplayLike | None = None,
     progress: Progress | None = None,
+    deterministic: bool = True,
+    observe_as: ScenarioLike | None = None,
+    record_steps: bool = False,
 ) -> Scoreboard:
     """Run every policy, and `dp`, from the same starts through the same noise.
 
     Args:
-        policies: names, or a dict from labels to names or to anything with Stable-Baselines3's
-            `predict`. A `Solution` under the label "dp" replaces the default reference.
+        policies: names, or a dict from labels to names or policies. A policy is a `Policy`, a
+            `WrappedPolicy`, a Stable-Baselines3 model or anything with its `predict`, a torch
+            module, or a function from observations (rows, entries) and masks (rows, 5) to actions
+            (rows,). A `Solution` under the label "dp" replaces the default reference.
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
         episodes: how many. Fewer are the first of the same.
         seed: chooses the episodes.
         plant: "reduced", or "pde" for the full heat equation.
         replay: recorded demand and prices to use instead of noise.
         progress: called with (steps done, steps).
+        deterministic: if False, stochastic policies draw their actions, seeded by `seed`.
+        observe_as: the scenario that your policies were trained on, if it is another. They then get
+            observations in its units.
+        record_steps: whether to keep every step, for `Scoreboard.step_table`.
 
     Returns:
         Each policy's score, by its label.
 
     Raises:
-        GeoHeatError: if an argument is invalid, or a policy does not fit the scenario.
+        GeoHeatError: if an argument is invalid, or a policy cannot be scored rightly. The message
+            then has the line of code that would work.
     """
     scenario = load_scenario(scenario)
     if plant not in PLANTS:
         raise unknown("plant", plant, PLANTS)
     given = _labelled(policies)
-    if replay is not None and "foresight" in given.values():
+    if replay is not None and any(isinstance(p, str) and p == "foresight" for p in given.values()):
         raise GeoHeatError("foresight cannot run on a replay, which allows no look-ahead")
     paths = draw_paths(scenario, episodes, seed, Purpose.EVALUATION)
+    units = None if observe_as is None else load_scenario(observe_as)
+    trial = Trial(scenario, paths, int(seed), plant, replay, deterministic, units)
+    if record_steps:
+        rows = len(given) * episodes * scenario.time.steps
+        check_memory(BYTES_PER_STEP * rows, f"recording {rows:,} steps", "Use fewer episodes.")
     with single_threaded_blas():
         # The reference comes last, so that a mistake in the others shows before it is solved.
-        made = {
-            label: _made(policy, scenario, paths, seed)
-            for label, policy in sorted(given.items(), key=lambda item: item[0] == REFERENCE)
+        actors = {
+            label: _actor(each, label, trial) for label, each in given.items() if label != REFERENCE
         }
-        reference = made[REFERENCE]
+        reference = _made(given[REFERENCE], trial)
         if not isinstance(reference, Solution):
             raise GeoHeatError(f"the label {REFERENCE!r} is kept for the reference, a Solution")
         check_fits(REFERENCE, reference.scenario, scenario)
+        actors[REFERENCE] = Actor(reference.act, REFERENCE, reference.origin)
         tallies = {
-            label: Tally(Rollout(made[label], scenario, paths, plant, replay, label), reference)
-            for label in given
+            label: Tally(Rollout(actors[label], trial), reference, record_steps) for label in given
         }
         # All policies move together, so that a long solution is replayed only once.
         outside = np.zeros(len(reference.axes))
@@ -113,7 +139,15 @@ def evaluate(
     _warn_if_outside(reference, outside / scenario.time.steps)
     reference_eur = tallies[REFERENCE].costs_eur()
     scores = {label: tally.score(reference_eur) for label, tally in tallies.items()}
-    return Scoreboard(scenario, int(seed), plant, scores)
+    for label, score in scores.items():
+        _warn_if_unmasked(actors[label], score)
+    conditions = {"geoheat": __version__}
+    if replay is not None:
+        recorded = replay if isinstance(replay, Mapping) else vars(replay)
+        conditions["replay"] = digest(
+            {k: np.asarray(v).tolist() for k, v in recorded.items() if v is not None}
+        )
+    return Scoreboard(scenario, int(seed), plant, scores, conditions)
 
 
 def _labelled(policies: Any) -> dict[str, Any]:
@@ -127,12 +161,34 @@ def _labelled(policies: Any) -> dict[str, Any]:
     return {name: name for name in (REFERENCE, *names)}
 
 
-def _made(policy: Any, scenario: Scenario, paths: Paths, seed: int) -> Any:
+def _made(policy: Any, trial: Trial) -> Any:
     if not isinstance(policy, str | Path):
         return policy
     if policy == "foresight":
-        return ForesightPolicy(scenario, paths)
-    return make_policy(str(policy), scenario, seed)
+        return ForesightPolicy(trial.scenario, trial.paths)
+    return make_policy(str(policy), trial.scenario, trial.seed)
+
+
+def _actor(policy: Any, label: str, trial: Trial) -> Actor:
+    if isinstance(policy, str) and policy in POLICY_NAMES:
+        return Actor(_made(policy, trial).act, label, {"policy": policy})
+    actor = make_actor(_made(policy, trial), label, trial)
+    settings = dict(actor.origin.get("settings", {}))
+    if not trial.deterministic:
+        settings["deterministic"] = False
+    if actor.observe_as:
+        settings["observe_as"] = actor.observe_as.fingerprint
+    return replace(actor, origin=actor.origin | {"settings": settings})
+
+
+def _warn_if_unmasked(actor: Actor, score: Score) -> None:
+    share = score.infeasible_requests / (len(score.costs_eur) * len(score.regret_by_step_eur))
+    if not actor.gets_mask and share > _TOLERATED_SHARE_INFEASIBLE:
+        message = (
+            f"{actor.name} got no mask, and asked for an infeasible action in {share:.0%} of "
+            "steps. If it was trained with one, give its predict the argument `action_masks`."
+        )
+        warnings.warn(message, ScoreWarning, stacklevel=3)
 
 
 def _warn_if_outside(reference: Solution, shares: np.ndarray) -> None:

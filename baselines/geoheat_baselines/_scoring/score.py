@@ -1,20 +1,21 @@
-"""What scoring finds, and its file."""
+"""What scoring finds out about one policy."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
-from geoheat_env import Action, Scenario
-from geoheat_env._scenario import stored_scenario
-from geoheat_env._support import PathLike, read_archive, refusing_damage, write_archive
+from geoheat_baselines._scoring.intervals import (
+    Interval,
+    as_percent,
+    format_interval,
+    mean_interval,
+    percent_interval,
+)
+from geoheat_env import Action
 
-FORMAT_VERSION = 1
 REFERENCE = "dp"
 COST_PARTS = ("fuel", "heat_pump", "store", "terminal")
-LIMITS = ("tank_low", "tank_high", "storage_low", "storage_high")
 ENERGIES = (
     "boiler",
     "heat_pump",
@@ -42,6 +43,10 @@ class Score:
         regret_by_step_eur: the mean by which the applied action's Q-value exceeded the best.
         regret_by_choice_eur: the same, summed over steps, as [best action, applied action].
         first_episode: rows of (action that led here, tank, storage, total residual demand).
+        origin: what was scored: the `policy`, its `settings` and its training `seed`, as far as
+            they are known.
+        steps: with `record_steps`, a column for each quantity and a row for each step of each
+            episode. It is not saved.
     """
 
     costs_eur: np.ndarray
@@ -55,6 +60,8 @@ class Score:
     regret_by_step_eur: np.ndarray
     regret_by_choice_eur: np.ndarray
     first_episode: np.ndarray
+    origin: dict[str, Any] = field(default_factory=dict)
+    steps: dict[str, np.ndarray] | None = field(default=None, repr=False)
 
     @property
     def mean_cost_eur(self) -> float:
@@ -68,18 +75,25 @@ class Score:
 
     @property
     def regret_pct(self) -> float | None:
-        """Of the reference's mean cost; `None` if that is zero."""
+        """Of the reference's mean cost; `None` if that is too near zero to measure by."""
         return as_percent(self.regret_eur, self.reference_costs_eur)
 
     @property
-    def regret_ci95_pct(self) -> tuple[float, float] | None:
+    def regret_ci95_eur(self) -> Interval | None:
         """Student's interval of the paired differences; `None` for a single episode."""
-        margin = as_percent(
-            half_width(self.costs_eur - self.reference_costs_eur), self.reference_costs_eur
-        )
-        if margin is None or self.regret_pct is None:
-            return None
-        return self.regret_pct - margin, self.regret_pct + margin
+        return mean_interval(self.costs_eur - self.reference_costs_eur)
+
+    @property
+    def regret_ci95_pct(self) -> Interval | None:
+        """It counts the error of the reference's mean too; `None` if the episodes are too few."""
+        return percent_interval(self.costs_eur - self.reference_costs_eur, self.reference_costs_eur)
+
+    @property
+    def regret_text(self) -> str:
+        """The regret with its interval: in percent, or in EUR where there is no percentage."""
+        if self.regret_pct is None:
+            return f"{format_interval(self.regret_eur, self.regret_ci95_eur)} EUR"
+        return f"{format_interval(self.regret_pct, self.regret_ci95_pct)} %"
 
     def to_dict(self) -> dict[str, Any]:
         """Summarise the score.
@@ -98,8 +112,9 @@ class Score:
         ]
         return {
             "mean_cost_eur": self.mean_cost_eur,
-            "cost_ci95_eur": _around(self.mean_cost_eur, half_width(self.costs_eur)),
+            "cost_ci95_eur": mean_interval(self.costs_eur),
             "regret_eur": self.regret_eur,
+            "regret_ci95_eur": self.regret_ci95_eur,
             "regret_pct": self.regret_pct,
             "regret_ci95_pct": self.regret_ci95_pct,
             "infeasible_requests": self.infeasible_requests,
@@ -110,129 +125,5 @@ class Score:
             "energy_kwh": self.energy_kwh,
             "regret_by_choice": sorted(mistakes, key=lambda each: -each["regret_eur"]),
             "regret_by_step_eur": self.regret_by_step_eur.round(6).tolist(),
+            "origin": self.origin,
         }
-
-
-@dataclass(frozen=True, eq=False)
-class Scoreboard(Mapping[str, Score]):
-    """Each policy's `Score` by name, all on the same episodes. `dp` is always among them.
-
-    Attributes:
-        scenario, seed, plant: as given to `evaluate`.
-        scores: the same mapping, as a dict.
-    """
-
-    scenario: Scenario
-    seed: int
-    plant: str
-    scores: dict[str, Score]
-
-    def __getitem__(self, name: str) -> Score:
-        return self.scores[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.scores)
-
-    def __len__(self) -> int:
-        return len(self.scores)
-
-    @property
-    def episodes(self) -> int:
-        """How many episodes each policy played."""
-        return len(self[REFERENCE].costs_eur)
-
-    def __repr__(self) -> str:
-        width = max(map(len, self))
-        return "\n".join(
-            f"{name:<{width}}  {score.mean_cost_eur:9.2f} EUR  regret "
-            f"{format_interval(score.regret_pct, score.regret_ci95_pct)} %  "
-            f"infeasible requests {score.infeasible_requests}"
-            for name, score in self.items()
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """Summarise all scores.
-
-        Returns:
-            What `geoheat evaluate --json` prints.
-        """
-        return {
-            "scenario": self.scenario.name,
-            "fingerprint": self.scenario.fingerprint,
-            "plant": self.plant,
-            "episodes": self.episodes,
-            "seed": self.seed,
-            "policies": {name: score.to_dict() for name, score in self.items()},
-        }
-
-    def save(self, path: PathLike) -> None:
-        """Write everything, each episode's cost included.
-
-        Args:
-            path: the npz file, which is replaced atomically.
-
-        Raises:
-            GeoHeatError: if the file cannot be written.
-        """
-        write_archive(path, "result", FORMAT_VERSION, *self._pack())
-
-    @classmethod
-    def load(cls, path: PathLike) -> "Scoreboard":
-        """Open a saved scoreboard.
-
-        Args:
-            path: from `save`.
-
-        Returns:
-            The scoreboard.
-
-        Raises:
-            GeoHeatError: if the file is damaged, of another kind, or from a newer release.
-        """
-        header, arrays = read_archive(path, "result", FORMAT_VERSION)
-        with refusing_damage(path, "result"):
-            scores = {
-                name: Score(**plain | {key: arrays[f"{index}_{key}"] for key in _ARRAYS})
-                for index, (name, plain) in enumerate(header["scores"].items())
-            }
-            return cls(stored_scenario(header), header["seed"], header["plant"], scores)
-
-    def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        header = {
-            "scenario": self.scenario.to_dict(),
-            "fingerprint": self.scenario.fingerprint,
-            "seed": self.seed,
-            "plant": self.plant,
-            "scores": {
-                name: {key: value for key, value in vars(score).items() if key not in _ARRAYS}
-                for name, score in self.items()
-            },
-        }
-        scores = enumerate(self.values())
-        return header, {f"{i}_{key}": getattr(score, key) for i, score in scores for key in _ARRAYS}
-
-
-_ARRAYS = [field.name for field in fields(Score) if field.type is np.ndarray]
-
-
-def as_percent(cost_eur: float | None, reference_costs_eur: np.ndarray) -> float | None:
-    scale_eur = abs(float(reference_costs_eur.mean()))
-    return None if cost_eur is None or scale_eur < 1e-9 else 100 * cost_eur / scale_eur
-
-
-def half_width(samples: np.ndarray) -> float | None:
-    """Of the 95% interval of the mean."""
-    count = len(samples)
-    return (
-        float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / count**0.5) if count > 1 else None
-    )
-
-
-def format_interval(value: float | None, interval: tuple[float, float] | None) -> str:
-    if value is None:
-        return "n/a"
-    return f"{value:.2f}" + (f" [{interval[0]:.2f}, {interval[1]:.2f}]" if interval else "")
-
-
-def _around(centre: float, margin: float | None) -> tuple[float, float] | None:
-    return None if margin is None else (centre - margin, centre + margin)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geoheat_baselines._scoring.intervals import has_scale
 from geoheat_baselines._scoring.score import Score
 from geoheat_env import GeoHeatError
 
@@ -22,6 +23,9 @@ class Estimate(NamedTuple):
     high: float | None
 
 
+_UNDEFINED = Estimate(None, None, None)
+
+
 @dataclass(frozen=True)
 class Summary:
     """One algorithm over its seeds.
@@ -34,6 +38,7 @@ class Summary:
         iqm_cost_eur: the interquartile mean of all episodes' costs.
         worst_5pct_cost_eur: the mean over each seed's costliest 5% of episodes.
         beats_reference: the chance that an episode costs less than under `dp`; ties count half.
+        regret_eur: the same regret in EUR, which exists also where a percentage does not.
     """
 
     seeds: int
@@ -44,6 +49,7 @@ class Summary:
     iqm_cost_eur: Estimate
     worst_5pct_cost_eur: Estimate
     beats_reference: Estimate
+    regret_eur: Estimate = _UNDEFINED
 
 
 def summarise(scores: Sequence[Score]) -> Summary:
@@ -65,16 +71,23 @@ def summarise(scores: Sequence[Score]) -> Summary:
 
     costs, reference = _costs(scores)
     seeds, episodes = costs.shape
-    wins = _wins(costs, reference)
+    wins, scaled = _wins(costs, reference), has_scale(reference)
 
     def statistics(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         drawn, base = costs[rows][:, columns], reference[columns].mean()
         excess = (drawn - reference[columns]).mean(axis=1)
-        regrets = 100 * excess / abs(base) if abs(base) > 1e-9 else np.full(len(rows), np.nan)
+        regrets = 100 * excess / abs(base) if scaled and base else np.full(len(rows), np.nan)
         worst = np.sort(drawn, axis=1)[:, -max(1, round(_TAIL * len(columns))) :]
         middles = _interquartile_mean(regrets), _interquartile_mean(drawn)
         return np.array(
-            [drawn.mean(), regrets.mean(), *middles, worst.mean(), wins[rows][:, columns].mean()]
+            [
+                drawn.mean(),
+                regrets.mean(),
+                *middles,
+                worst.mean(),
+                wins[rows][:, columns].mean(),
+                excess.mean(),
+            ]
         )
 
     values = statistics(np.arange(seeds), np.arange(episodes))
@@ -113,17 +126,22 @@ def probability_of_improvement(first: Sequence[Score], second: Sequence[Score]) 
     return float(_wins(costs[: len(first), None], costs[len(first) :]).mean())
 
 
+def same_reference(costs_eur: np.ndarray, others_eur: np.ndarray) -> bool:
+    """Another processor may round a near tie the other way. That moves no mean by 0.01%."""
+    if costs_eur.shape != others_eur.shape:
+        return False
+    apart_eur = np.abs(costs_eur - others_eur).mean()
+    return bool(apart_eur <= 1e-9 + 1e-4 * np.abs(costs_eur).mean())
+
+
 def _costs(scores: Sequence[Score]) -> tuple[np.ndarray, np.ndarray]:
     if not scores:
         raise GeoHeatError("scores is empty: statistics need at least one")
     reference = scores[0].reference_costs_eur
-    for score in scores:
-        other = score.reference_costs_eur
-        # Another processor may round a near tie the other way, in an episode or two.
-        if other.shape != reference.shape or np.isclose(other, reference).mean() < 0.5:
-            raise GeoHeatError(
-                "the scores are not paired: use one scenario, seed and episode count"
-            )
+    if not all(same_reference(score.reference_costs_eur, reference) for score in scores):
+        raise GeoHeatError(
+            "the scores are not paired: use one scenario, seed, episode count and reference"
+        )
     return np.array([score.costs_eur for score in scores]), reference
 
 

@@ -3,15 +3,18 @@
 import numpy as np
 
 from geoheat_baselines._episodes import Rollout
-from geoheat_baselines._scoring.score import COST_PARTS, ENERGIES, LIMITS, Score
+from geoheat_baselines._scoring.score import COST_PARTS, ENERGIES, Score
+from geoheat_baselines._scoring.step_log import StepLog
 from geoheat_baselines._solvers import Solution
+from geoheat_env._mdp import LIMITS, crossings_k
 from geoheat_env._physics import DEMAND, STORAGE, TANK, Action, Input, Ledger
 
 
 class Tally:
     """Adds up one policy's rollout."""
 
-    def __init__(self, rollout: Rollout, reference: Solution) -> None:
+    def __init__(self, rollout: Rollout, reference: Solution, record_steps: bool) -> None:
+        self._log = StepLog() if record_steps else None
         self.rollout, self._reference = rollout, reference
         self._running_eur = np.zeros(len(rollout.states))
         self._by_action_eur, self._counts = np.zeros(len(Action)), np.zeros(len(Action))
@@ -33,20 +36,13 @@ class Tally:
         self._infeasible += int(np.sum(rollout.requested != applied))
         self._first_episode.append(self._first_row(applied[0]))
 
-        tank, storage = rollout.tables.scenario.tank, rollout.tables.scenario.storage
-        tank_c, storage_c = outcome.states[:, TANK], outcome.states[:, STORAGE]
-        crossed = np.array(
-            [
-                tank_c < tank.min_c,
-                tank_c > tank.max_c,
-                storage_c < storage.min_c,
-                storage_c > storage.max_c,
-            ]
-        )
-        crossed[2:] &= storage.enabled
+        after = outcome.states
+        crossed = crossings_k(rollout.tables.scenario, after[:, TANK], after[:, STORAGE]) > 0
         self._crossings += [*crossed.sum(axis=1), crossed.any(axis=0).sum()]
 
         q_values = self._reference.q_values(step, states)
+        if self._log:
+            self._log.add(rollout, states, q_values)
         best, episodes = q_values.argmin(axis=1), np.arange(len(states))
         lost_eur = np.nan_to_num(q_values[episodes, applied] - q_values[episodes, best], posinf=0)
         self._regret_by_step_eur[step] = lost_eur.mean()
@@ -74,6 +70,8 @@ class Tally:
             regret_by_step_eur=self._regret_by_step_eur,
             regret_by_choice_eur=self._regret_by_choice_eur,
             first_episode=np.array(self._first_episode),
+            origin=self.rollout.actor.origin,
+            steps=self._log.columns() if self._log else None,
         )
 
     def _first_row(self, action: int) -> tuple[float, ...]:

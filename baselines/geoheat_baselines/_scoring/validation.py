@@ -3,7 +3,7 @@
 from typing import Any
 
 from geoheat_baselines._episodes import Purpose, draw_paths, episode_costs
-from geoheat_baselines._scoring.score import as_percent
+from geoheat_baselines._scoring.intervals import as_percent
 from geoheat_baselines._solvers import solve, solver_digest
 from geoheat_env import Scenario
 from geoheat_env._support import cached_array, digest

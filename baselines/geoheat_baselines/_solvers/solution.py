@@ -51,11 +51,16 @@ class Solution(Policy):
     def __init__(self, scheme: Scheme, tables: ExpectedValues) -> None:
         super().__init__(scheme.scenario)
         self._scheme, self._expected = scheme, tables
+        self._made_with: dict[str, Any] = {}  # A saved solution may be from any release.
 
     @property
     def method(self) -> str:
         """Either "dp" or "dp-paper"."""
         return self._scheme.name
+
+    @property
+    def origin(self) -> dict[str, Any]:
+        return {"policy": self.method, "settings": {"nodes": self.nodes, **self._made_with}}
 
     @property
     def nodes(self) -> int:
@@ -239,10 +244,11 @@ def solve(
             raise GeoHeatError(f"{path} holds another method or grid")
         return Solution(scheme, ExpectedValues(scheme, stored._expected.checkpoints))
 
-    if not cache:
-        return build()
     key = digest([[array.tolist() for array in scheme.grid.arrays.values()], solver_digest()])
-    return cached(f"{method}-{scheme.scenario.fingerprint}-{key}.npz", load, build, Solution.save)
+    name = f"{method}-{scheme.scenario.fingerprint}-{key}.npz"
+    solution = cached(name, load, build, Solution.save) if cache else build()
+    solution._made_with = {"resolution": float(resolution), "solver": solver_digest()}
+    return solution
 
 
 def load_solution(path: PathLike, scenario: ScenarioLike | None = None) -> Solution:

@@ -15,8 +15,8 @@ def evaluate(
     policy: Annotated[
         list[str] | None,
         typer.Option(
-            help="dp, dp-paper, rule, greedy, random, foresight, ppo, dqn, or a saved policy. "
-            "Repeat it for more. Default: rule, greedy and random."
+            help="dp, dp-paper, rule, greedy, random, foresight, ppo, dqn, a saved policy, or "
+            "my_module:make_policy. Repeat it for more. Default: rule, greedy and random."
         ),
     ] = None,
     episodes: Annotated[
@@ -26,6 +26,16 @@ def evaluate(
     plant: Annotated[str, typer.Option(help="reduced, or pde for the heat equation.")] = "reduced",
     out: Annotated[
         Path | None, typer.Option(help="Keep the results in this folder, for a report.")
+    ] = None,
+    stochastic: Annotated[
+        bool, typer.Option("--stochastic", help="Let policies draw their actions.")
+    ] = False,
+    observe_as: Annotated[
+        str | None,
+        typer.Option(help="Give policies the units of the scenario that they were trained on."),
+    ] = None,
+    steps_csv: Annotated[
+        Path | None, typer.Option(help="Write every step of every episode to this file.")
     ] = None,
     start_date: flags.StartDate = None,
     days: flags.Days = None,
@@ -39,9 +49,25 @@ def evaluate(
     names = policy or ("rule", "greedy", "random")
     with progress_bar(f"scoring on {loaded.name}") as progress:
         board = geoheat_studies.evaluate(
-            names, loaded, episodes, seed, plant=plant, out=out, progress=progress
+            names,
+            loaded,
+            episodes,
+            seed,
+            plant=plant,
+            out=out,
+            progress=progress,
+            deterministic=not stochastic,
+            observe_as=observe_as,
+            record_steps=bool(steps_csv),
         )
-    emit(board.to_dict(), as_json, *score_tables(board), *([f"wrote {out}"] if out else []))
+        if steps_csv:
+            board.save_steps(steps_csv)
+    emit(
+        board.to_dict(),
+        as_json,
+        *score_tables(board),
+        *(f"wrote {path}" for path in (out, steps_csv) if path),
+    )
 
 
 def report(

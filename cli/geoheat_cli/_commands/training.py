@@ -112,7 +112,8 @@ def sweep(
     with progress_bars() as track:
         result = geoheat_studies.sweep(file, out, workers=workers, scheduler=scheduler, track=track)
     lines: list = [
-        f"{len(result.ran)} jobs ran, {len(result.kept)} were done before, "
+        f"{len(result.ran)} jobs ran, {len(result.kept)} were done before "
+        f"({len(result.rescored)} scored again), "
         f"{len(result.failed)} failed"
     ]
     if result.report:

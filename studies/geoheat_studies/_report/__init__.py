@@ -1,4 +1,3 @@
 """The report: one HTML page, and its tables in other formats."""
 
-from geoheat_studies._report.tables import ReportTable
 from geoheat_studies._report.writing import Report, report

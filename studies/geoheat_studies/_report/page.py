@@ -35,7 +35,12 @@ def _html(section: Section) -> str:
     comparison = section.comparison
     scenario = comparison.scenario
     ranked = [comparison.contenders[label] for label in section.ranked]
-    trained = [each for each in ranked if len(each.agents) == len(each.scores)]
+    trained = [
+        each
+        for each in ranked
+        if len(each.agents) == len(each.scores)
+        and all("history" in a.metadata for a in each.agents)
+    ]
     others = [each for each in ranked if each.label != REFERENCE]
     shown = ([e for e in others if e.label not in _UNINSTRUCTIVE] or others)[:_MOST_IN_A_PICTURE]
     parts = [
@@ -55,7 +60,9 @@ def _html(section: Section) -> str:
         curves = plots.learning_curves(trained, rule.regret_pct.value if rule else None)
         caption = "Each seed on the validation episodes. The median seed is bold."
         parts.append(_block("Learning", caption, _pictures({"Learning curves": curves})))
-        parts.append(_decisions(section, trained[:_MOST_IN_A_PICTURE]))
+    fitting = [e for e in trained if e.agents[0].scenario.fingerprint == scenario.fingerprint]
+    if fitting and comparison.reference_is_current:
+        parts.append(_decisions(section, fitting[:_MOST_IN_A_PICTURE]))
     if shown:
         regrets = {
             "Regret by hour": plots.regret_by_step(shown, scenario),

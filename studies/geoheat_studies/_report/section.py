@@ -9,8 +9,8 @@ import numpy as np
 from geoheat_baselines import probability_of_improvement, summarise
 from geoheat_baselines._scoring import COST_PARTS
 from geoheat_env import Action
+from geoheat_studies._comparisons import Comparison
 from geoheat_studies._report.tables import Cell, ReportTable
-from geoheat_studies._study import Comparison
 
 
 class Section:
@@ -24,8 +24,14 @@ class Section:
 
     @property
     def title(self) -> str:
-        on = " on the full heat equation" if self.comparison.plant == "pde" else ""
-        return self.comparison.scenario.name + on
+        comparison = self.comparison
+        marks = {
+            " on the full heat equation": comparison.plant == "pde",
+            " on a recording": comparison.replay is not None,
+            f", against dp at resolution {comparison.resolution:g}": comparison.resolution != 1,
+            ", against an older or another reference": not comparison.reference_is_current,
+        }
+        return comparison.scenario.name + "".join(mark for mark, true in marks.items() if true)
 
     @functools.cached_property
     def tables(self) -> list[ReportTable]:
@@ -37,6 +43,9 @@ class Section:
             "scenario": comparison.scenario.name,
             "fingerprint": comparison.scenario.fingerprint,
             "plant": comparison.plant,
+            "episodes": comparison.episodes,
+            "seed": comparison.seed,
+            "reference_is_current": comparison.reference_is_current,
             "policies": {label: self._policy(label) for label in self.ranked},
         }
 
@@ -47,14 +56,17 @@ class Section:
             is_estimate = isinstance(value, tuple)
             flat |= {key: value[0], f"{key}_ci95": value[1:]} if is_estimate else {key: value}
         scores = self._scores[label]
+        contender = self.comparison.contenders[label]
+        flat |= {"configuration": contender.configuration, "training_seeds": contender.seeds}
         flat["regret_pct_by_seed"] = [score.regret_pct for score in scores]
         return flat | {"infeasible_requests": sum(score.infeasible_requests for score in scores)}
 
     def scoreboard(self) -> ReportTable:
         # Regret comes first, as a phone shows only three columns at once.
+        in_percent = self.ranked["dp"].regret_pct.value is not None
         header = [
             "policy",
-            "regret, %",
+            "regret, %" if in_percent else "regret, EUR",
             "cost, EUR",
             "IQM regret, %",
             "worst 5%, EUR",
@@ -63,7 +75,10 @@ class Section:
         rows: list[list[Cell]] = []
         for label, summary in self.ranked.items():
             infeasible = sum(score.infeasible_requests for score in self._scores[label])
-            means = (summary.regret_pct, summary.mean_cost_eur)
+            means = (
+                summary.regret_pct if in_percent else summary.regret_eur,
+                summary.mean_cost_eur,
+            )
             others = (summary.iqm_regret_pct, summary.worst_5pct_cost_eur, summary.beats_reference)
             rows.append([label, *means, *others, summary.seeds, infeasible])
         return ReportTable("scoreboard", [*header, "seeds", "infeasible requests"], rows)

@@ -1,8 +1,6 @@
 """A table, and its formats. Labels come from users, and stay text in each."""
 
-import csv
 import html
-import io
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -63,7 +61,7 @@ class ReportTable:
         lines = [begin, r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"]
         return "\n".join(lines) + "\n"
 
-    def to_csv(self) -> str:
+    def csv_rows(self) -> list[list[Any]]:
         """Full precision, with an interval's ends in columns of their own."""
         header: list[str] = []
         for name, cell in zip(self.header, self.rows[0], strict=True):
@@ -74,9 +72,7 @@ class ReportTable:
             [part for cell in row for part in (cell if isinstance(cell, Estimate) else [cell])]
             for row in self.rows
         ]
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in [header, *rows])
-        return text.getvalue()
+        return [header, *rows]
 
 
 def _text(cell: Cell) -> str:
@@ -88,8 +84,3 @@ def _text(cell: Cell) -> str:
 
 def _markdown(text: str) -> str:
     return re.sub(r"[\\`*_|<>&$~!]|(?<=\])[(\[]", r"\\\g<0>", text)
-
-
-def _inert(cell: Any) -> Any:
-    """Spreadsheets run a text that begins like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from geoheat_env._support import PathLike, file_name, write_text
+from geoheat_env._support import PathLike, file_name, write_csv, write_text
+from geoheat_studies._comparisons import read_comparisons
 from geoheat_studies._report.page import html_page
 from geoheat_studies._report.section import Section
-from geoheat_studies._study import read_comparisons
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ def report(results: PathLike | Sequence[PathLike], out: PathLike | None = None) 
             stem += "_"
         stems.add(stem.lower())
         for table in section.tables:
-            texts = {"csv": table.to_csv(), "md": table.to_markdown(), "tex": table.to_latex()}
-            for suffix, text in texts.items():
-                files.append(folder / "tables" / f"{stem}-{table.name}.{suffix}")
-                write_text(files[-1], text)
+            files += [folder / f"tables/{stem}-{table.name}.{end}" for end in ("csv", "md", "tex")]
+            write_csv(files[-3], table.csv_rows())
+            write_text(files[-2], table.to_markdown())
+            write_text(files[-1], table.to_latex())
     write_text(folder / "report.html", html_page(sections))
     return Report(sections, folder / "report.html", files)

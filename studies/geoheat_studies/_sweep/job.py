@@ -1,6 +1,7 @@
 """One job: train an agent if it is one, then score it."""
 
 import re
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,8 @@ from geoheat_env._support import digest
 @dataclass(frozen=True)
 class Job:
     """Plain data, as it travels between machines. `training` is `None` for a baseline, and
-    otherwise holds the `seed` and all `hyperparameters`."""
+    otherwise holds the `seed` and all `hyperparameters`. A user's function also has the hash of
+    its module as `source`, and is looked for in `code_folders` first."""
 
     label: str
     policy: str
@@ -20,6 +22,12 @@ class Job:
     episodes: int
     evaluation_seed: int
     resolution: float = 1.0
+    source: str | None = None
+    code_folders: Sequence[str] = ()
+
+    @property
+    def has_agent(self) -> bool:
+        return bool(self.training and not self.source)
 
     @property
     def title(self) -> str:
@@ -34,8 +42,13 @@ class Job:
         readable = re.sub(
             r"[^\w-]+", "_", f"{self.scenario['name'][:40]}-{self.policy}{seed}", flags=re.ASCII
         )
-        return f"jobs/{readable}-{digest([problem, self.policy, self.training])[:10]}"
+        identity = [problem, self.policy, self.training, *([self.source] if self.source else [])]
+        return f"jobs/{readable}-{digest(identity)[:10]}"
 
     @property
     def result_file(self) -> str:
         return f"result-{digest([self.episodes, self.evaluation_seed, self.resolution])[:10]}.npz"
+
+
+# Jobs as they end, each with its warnings or its error.
+Finished = Generator[tuple[Job, list[str] | Exception], None, None]

@@ -1,14 +1,16 @@
 """The sweep file, and the jobs that it stands for."""
 
+import inspect
 import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from geoheat_agents import ALGORITHMS
+from geoheat_agents import ALGORITHMS, Hyperparameters
 from geoheat_agents._training import plan_run
 from geoheat_baselines._scoring import POLICY_NAMES
 from geoheat_env._scenario import ENV_IDS, Scenario, load_scenario
@@ -22,6 +24,13 @@ from geoheat_env._support import (
     unknown,
 )
 from geoheat_studies._sweep.job import Job
+from geoheat_studies._user_code import (
+    check_call,
+    importable,
+    load_function,
+    names_code,
+    source_digest,
+)
 
 FORMAT_VERSION = 1
 Seed = Annotated[int, Field(strict=True, ge=0)]
@@ -47,36 +56,86 @@ def read_jobs(plan: PathLike | Mapping[str, Any]) -> list[Job]:
     check_version(data.pop("format_version", 1), "sweep", FORMAT_VERSION, path)
     try:
         sweep = Sweep(**data)
-        return plan_jobs(sweep, [_scenario(name, path.parent) for name in sweep.scenarios])
+        return plan_jobs(
+            sweep,
+            [_scenario(name, path.parent) for name in sweep.scenarios],
+            [path.parent, Path.cwd()],
+        )
     except GeoHeatError as error:
         raise GeoHeatError(f"{path}: {error}") from None
 
 
-def plan_jobs(sweep: Sweep, scenarios: list[Scenario]) -> list[Job]:
+def plan_jobs(sweep: Sweep, scenarios: list[Scenario], folders: Sequence[Path] = ()) -> list[Job]:
+    """Users' functions are looked for in `folders` first."""
     if not sweep.algorithms and not sweep.baselines:
         raise GeoHeatError("algorithms and baselines are both empty: name at least one")
-    for name in sweep.baselines:
-        if name not in POLICY_NAMES:
-            raise unknown("baseline", name, POLICY_NAMES)
-    for name in sweep.per_algorithm:
-        if name not in ALGORITHMS:
-            raise unknown("algorithm in [per_algorithm]:", name, ALGORITHMS)
+    with importable(folders):
+        own = {
+            name: load_function(name)
+            for name in sweep.algorithms + sweep.baselines
+            if names_code(name)
+        }
+    for name in set(sweep.baselines) - own.keys() - set(POLICY_NAMES):
+        raise unknown("baseline", name, [*POLICY_NAMES, "module:function"])
+    for name in sweep.per_algorithm.keys() - own.keys() - set(ALGORITHMS):
+        raise unknown("algorithm in [per_algorithm]:", name, [*ALGORITHMS, *own])
     variants = [
         dict(zip(sweep.vary, values, strict=True))
         for values in itertools.product(*sweep.vary.values())
     ]
-    jobs, scoring = [], (sweep.episodes, sweep.evaluation_seed)
+    taken = _shared_keys(sweep, own)
+    jobs = []
     for scenario in scenarios:
-        for algorithm, variant, seed in itertools.product(sweep.algorithms, variants, sweep.seeds):
-            changes = sweep.hyperparameters | sweep.per_algorithm.get(algorithm, {}) | variant
-            settings = plan_run(algorithm, scenario, seed, changes).settings.model_dump(mode="json")
-            label = " ".join(
-                [algorithm, *(f"{key}={json.dumps(settings[key])}" for key in variant)]
+        planned: list[tuple[str, str, dict | None]] = []
+        for name, variant, seed in itertools.product(sweep.algorithms, variants, sweep.seeds):
+            common, varied = (
+                {k: v for k, v in each.items() if k in taken[name]}
+                for each in (sweep.hyperparameters, variant)
             )
-            training = {"seed": seed, "hyperparameters": settings}
-            jobs.append(Job(label, algorithm, scenario.to_dict(), training, *scoring))
-        jobs += [Job(name, name, scenario.to_dict(), None, *scoring) for name in sweep.baselines]
+            settings = common | sweep.per_algorithm.get(name, {}) | varied
+            if name in own:
+                _check_training(name, own[name], settings)
+            else:
+                settings = plan_run(name, scenario, seed, settings).settings.model_dump(mode="json")
+            label = " ".join([name, *(f"{key}={json.dumps(settings[key])}" for key in varied)])
+            planned.append((label, name, {"seed": seed, "hyperparameters": settings}))
+        for label, name, training in planned + [(name, name, None) for name in sweep.baselines]:
+            job = Job(
+                label, name, scenario.to_dict(), training, sweep.episodes, sweep.evaluation_seed
+            )
+            if name in own:
+                searched = [str(folder.resolve()) for folder in folders]
+                job = replace(job, source=source_digest(name), code_folders=searched)
+            jobs.append(job)
     return list({job.folder: job for job in jobs}.values())
+
+
+def _shared_keys(sweep: Sweep, own: dict[str, Any]) -> dict[str, set[str]]:
+    """Which keys of [hyperparameters] and [vary] each algorithm gets: those that it knows."""
+    keys, taken = {*sweep.hyperparameters, *sweep.vary}, {}
+    for name in sweep.algorithms:
+        known = inspect.signature(own[name]).parameters if name in own else {}
+        takes_any = any(each.kind == each.VAR_KEYWORD for each in known.values())
+        taken[name] = (
+            keys
+            if takes_any
+            else keys & set(known if name in own else Hyperparameters.model_fields)
+        )
+    for key in keys.difference(*taken.values()) if taken else ():
+        raise unknown("hyperparameter", key, Hyperparameters.model_fields)
+    return taken
+
+
+def _check_training(name: str, function: Any, settings: dict[str, Any]) -> None:
+    usage = "def train(scenario, seed, **settings): return policy"
+    folder = {"folder": None} if "folder" in inspect.signature(function).parameters else {}
+    check_call(name, function, usage, None, None, **settings | folder)
+    try:
+        json.dumps(settings, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise GeoHeatError(
+            f"{name}: its settings must be plain numbers, text and lists ({error})"
+        ) from None
 
 
 def _scenario(name: str, folder: Path) -> Scenario:

@@ -3,34 +3,42 @@
 A crash then loses no other job, and jobs on one Dask worker do not share torch's random state.
 """
 
+import contextlib
 import json
 import os
 import subprocess
 import sys
-import tempfile
 import threading
+import time
 import warnings
-import weakref
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import geoheat_agents
-import geoheat_baselines
-from geoheat_env import GeoHeatError, Scenario
+import psutil
+
+from geoheat_env import GeoHeatError
+from geoheat_env._support import Progress
 from geoheat_studies._sweep.job import Job
+from geoheat_studies._sweep.work import do_job
 
 _PROGRESS, _WARNING = "geoheat-progress ", "geoheat-warning "
-_children: "weakref.WeakSet[subprocess.Popen]" = weakref.WeakSet()
 _THREAD_VARIABLES = ("GEOHEAT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
 def run_in_process(
-    job: Job, folder: Path, progress: Callable[[int, int], None] | None = None
+    job: Job, folder: Path, stopped: Callable[[], bool], progress: Progress | None = None
 ) -> list[str]:
-    """Do `job` in `folder`, and return its warnings."""
-    command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()", str(folder)]
+    """Do `job` in `folder`, and return its warnings. Once `stopped()`, it is ended."""
+    command = [
+        sys.executable,
+        "-P",
+        "-c",
+        f"from {__name__} import serve; serve()",
+        str(folder),
+        str(os.getpid()),
+    ]
     environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
     pipes: dict[str, Any] = {
         "stdin": subprocess.PIPE,
@@ -40,8 +48,9 @@ def run_in_process(
     warned, last_line = [], ""
     with subprocess.Popen(command, env=environment, text=True, errors="replace", **pipes) as child:
         assert child.stdin and child.stdout
-        _children.add(child)
-        print(json.dumps(asdict(job)), file=child.stdin, flush=True)
+        threading.Thread(target=_end_when, args=[stopped, child], daemon=True).start()
+        with child.stdin:
+            json.dump(asdict(job), child.stdin)
         for line in map(str.strip, child.stdout):
             if line.startswith(_PROGRESS):
                 if progress:
@@ -58,24 +67,32 @@ def run_in_process(
     return warned
 
 
-def stop_all() -> None:
-    """End the jobs that this process started. Their checkpoints stay."""
-    for child in list(_children):
-        child.terminate()
+def _end_when(stopped: Callable[[], bool], child: subprocess.Popen) -> None:
+    while child.poll() is None:
+        if stopped():
+            child.terminate()
+        time.sleep(0.2)
 
 
-def run_with_own_disk(job: Job, files: dict[str, bytes]) -> tuple[dict[str, bytes], list[str]]:
-    """For a Dask worker: `files` from earlier runs come with the job, and all files go back."""
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
-        warned = run_in_process(job, folder)
-        return {path.name: path.read_bytes() for path in folder.iterdir()}, warned
+def _end_with(parent: int) -> None:
+    """However the parent ends, no job trains on as an orphan.
+
+    Waiting for stdin to close would be quicker, but on Windows it hangs the loading of SciPy.
+    """
+    with contextlib.suppress(psutil.Error):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+    os._exit(1)
 
 
-def _work(job: Job, folder: Path) -> None:
-    last_percent = -1
+def serve() -> None:
+    """The job's own side of `run_in_process`."""
+    job, last_percent = Job(**json.loads(sys.stdin.read())), -1
+    threading.Thread(target=_end_with, args=[int(sys.argv[2])], daemon=True).start()
+    warnings.showwarning = lambda message, *_, **__: print(
+        _WARNING, *str(message).split(), flush=True
+    )
 
     def progress(done: int, total: int) -> None:
         nonlocal last_percent
@@ -84,39 +101,7 @@ def _work(job: Job, folder: Path) -> None:
             print(f"{_PROGRESS}{percent} 100", flush=True)
         last_percent = percent
 
-    scenario, policy = Scenario(**job.scenario), job.policy
-    made: Any = policy
-    if job.training:
-        seed, settings = job.training["seed"], job.training["hyperparameters"]
-        made = geoheat_agents.train(
-            policy, scenario, seed, settings, folder=folder, progress=progress
-        )
-    reference = geoheat_baselines.solve(scenario, resolution=job.resolution)
-    board = geoheat_baselines.evaluate(
-        {policy: made, "dp": reference},
-        scenario,
-        job.episodes,
-        job.evaluation_seed,
-        progress=None if job.training else progress,
-    )
-    board.save(folder / job.result_file)
-
-
-def _end_with_parent() -> None:
-    # The pipe closes however the parent ends, so no job trains on as an orphan.
-    while os.read(sys.stdin.fileno(), 1):
-        pass
-    os._exit(1)
-
-
-def serve() -> None:
-    """The job's own side of `run_in_process`."""
-    given = Job(**json.loads(sys.stdin.readline()))
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    warnings.showwarning = lambda message, *_, **__: print(
-        _WARNING, *str(message).split(), flush=True
-    )
     try:
-        _work(given, Path(sys.argv[1]))
+        do_job(job, Path(sys.argv[1]), progress)
     except GeoHeatError as error:
-        sys.exit(str(error))
+        sys.exit(" ".join(str(error).split()))

@@ -1,37 +1,38 @@
 """Runs the jobs that a study's folder still lacks."""
 
+import contextlib
 import logging
+import threading
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from geoheat_agents import AGENT_FILE
+from geoheat_agents import AGENT_FILE, load
 from geoheat_baselines import Scoreboard
+from geoheat_baselines._scoring import reference_is_current, reference_settings
+from geoheat_baselines._solvers import solver_digest
 from geoheat_env._support import (
     GeoHeatError,
     NewerFormatError,
     PathLike,
     Track,
-    atomic_path,
     require_extra,
     thread_count,
     untracked,
     whole_number,
 )
 from geoheat_studies._report import Report, report
-from geoheat_studies._study import Entry, check_index, write_index
-from geoheat_studies._sweep.job import Job
+from geoheat_studies._study import Entry, add_to_index, check_index
+from geoheat_studies._sweep.cluster import on_cluster
+from geoheat_studies._sweep.job import Finished, Job
 from geoheat_studies._sweep.plan import read_jobs
-from geoheat_studies._sweep.process import run_in_process, run_with_own_disk, stop_all
+from geoheat_studies._sweep.process import run_in_process
 
-_CONNECT_SECONDS = 15
 _MOST_TRACKED = 12
 _log = logging.getLogger("geoheat")
-
-Finished = Iterator[tuple[Job, list[str] | Exception]]
 
 
 @dataclass
@@ -43,6 +44,7 @@ class SweepResult:
         ran, kept: the jobs that were done now, and before.
         failed: the reason, by job.
         report: None if no job has a result.
+        rescored: those of `kept` that were scored again, as another release had scored them.
     """
 
     folder: Path
@@ -50,6 +52,7 @@ class SweepResult:
     kept: list[str] = field(default_factory=list)
     failed: dict[str, str] = field(default_factory=dict)
     report: Report | None = None
+    rescored: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Summarise it.
@@ -104,59 +107,83 @@ def run_jobs(
     if scheduler:
         require_extra("cluster", "--scheduler")
     check_index(folder)
-    done = {job.folder for job in jobs if _has_result(job, folder)}
-    missing = list({job.folder: job for job in jobs if job.folder not in done}.values())
-    if not scheduler and any(job.training for job in missing):
+    jobs = list({job.folder: job for job in jobs}.values())
+    finished_before = [(job, board) for job in jobs if (board := _stored(job, folder))]
+    current = [job for job, board in finished_before if _is_current(job, board, folder)]
+    missing = [job for job in jobs if job not in current]
+    if not scheduler and any(job.has_agent for job in missing):
         require_extra("agents", "training")
-    outcome = SweepResult(folder, kept=[job.title for job in jobs if job.folder in done])
-
-    def update_index() -> None:
-        write_index(folder, [_entry(job) for job in jobs if job.folder in done])
-
-    update_index()
+    outcome = SweepResult(folder, kept=[job.title for job, _ in finished_before])
+    stale = [job for job, _ in finished_before if job not in current]
+    add_to_index(folder, [_entry(job) for job in current])
     if not missing:
         return outcome
     overall = track("all jobs")
     overall(0, len(missing))
     if scheduler:
-        finished = _on_cluster(missing, folder, scheduler)
+        finished = on_cluster(missing, folder, scheduler)
     else:
         finished = _locally(
             missing, folder, workers, track if len(missing) <= _MOST_TRACKED else untracked
         )
+    with contextlib.closing(finished):  # On Ctrl-C, this ends the jobs.
+        _record(finished, outcome, stale, lambda done: overall(done, len(missing)))
+    return outcome
+
+
+def _record(
+    finished: Finished, outcome: SweepResult, stale: list[Job], counted: Callable[[int], None]
+) -> None:
     for count, (job, result) in enumerate(finished, 1):
-        overall(count, len(missing))
+        counted(count)
         if isinstance(result, Exception):
             outcome.failed[job.title] = str(result)
             _log.warning("failed: %s: %s", job.title, result)
             continue
         for message in result:
             warnings.warn(f"{job.title}: {message}", stacklevel=1)
-        outcome.ran.append(job.title)
-        done.add(job.folder)
-        update_index()
-    return outcome
+        (outcome.rescored if job in stale else outcome.ran).append(job.title)
+        add_to_index(outcome.folder, [_entry(job)])
 
 
 def _entry(job: Job) -> Entry:
-    agent = f"{job.folder}/{AGENT_FILE}" if job.training else None
+    agent = f"{job.folder}/{AGENT_FILE}" if job.has_agent else None
     return Entry(job.label, f"{job.folder}/{job.result_file}", job.policy, agent)
 
 
-def _has_result(job: Job, folder: Path) -> bool:
+def _stored(job: Job, folder: Path) -> Scoreboard | None:
+    """Its result, if all of its files are whole."""
     try:
-        Scoreboard.load(folder / job.folder / job.result_file)
+        board = Scoreboard.load(folder / job.folder / job.result_file)
+        if job.has_agent:
+            load(folder / job.folder)
     except NewerFormatError:
         raise
     except GeoHeatError:
-        return False
-    return not job.training or (folder / job.folder / AGENT_FILE).exists()
+        return None
+    return board
+
+
+def _is_current(job: Job, board: Scoreboard, folder: Path) -> bool:
+    if job.source and job.training:
+        if not reference_is_current(board, job.resolution):
+            warnings.warn(
+                f"{job.title} was scored against an older reference. Its policy was not kept, so "
+                f"it would have to be trained again: to do that, delete {folder / job.folder}",
+                stacklevel=1,
+            )
+        return True
+    # Other code may also have another thermostat, or may score otherwise.
+    same_code = reference_settings(board).get("solver", solver_digest()) == solver_digest()
+    return same_code and reference_is_current(board, job.resolution)
 
 
 def _locally(jobs: list[Job], folder: Path, workers: int, track: Track) -> Finished:
+    stopped = threading.Event()
+
     def run(job: Job) -> list[str]:
         progress = track(job.title)
-        warned = run_in_process(job, folder / job.folder, progress)
+        warned = run_in_process(job, folder / job.folder, stopped.is_set, progress)
         progress(1, 1)
         return warned
 
@@ -167,43 +194,5 @@ def _locally(jobs: list[Job], folder: Path, workers: int, track: Track) -> Finis
             error = future.exception()
             yield futures[future], error if isinstance(error, Exception) else future.result()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        stop_all()
-
-
-def _on_cluster(jobs: list[Job], folder: Path, scheduler: str) -> Finished:
-    import distributed
-
-    try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise GeoHeatError(
-            f"--scheduler {scheduler}: no Dask scheduler answers ({error})"
-        ) from None
-    with client:
-        if not client.scheduler_info()["workers"]:
-            _log.warning("waiting for a worker to join %s", scheduler)
-        futures = {
-            client.submit(
-                run_with_own_disk, job, _earlier_files(folder / job.folder), pure=False
-            ): job
-            for job in jobs
-        }
-        for future in distributed.as_completed(futures, loop=client.loop):
-            job = futures[future]
-            try:
-                files, warned = future.result()
-                # The result goes last, as it marks the job as done.
-                for name in sorted(files, key=lambda name: name == job.result_file):
-                    with atomic_path(folder / job.folder / Path(name).name) as scratch:
-                        scratch.write_bytes(files[name])
-            except Exception as error:
-                yield job, error
-            else:
-                yield job, warned
-
-
-def _earlier_files(folder: Path) -> dict[str, bytes]:
-    """A finished agent or a checkpoint spares the worker some training."""
-    paths = (folder / name for name in ("run.json", AGENT_FILE, "checkpoint.npz"))
-    return {path.name: path.read_bytes() for path in paths if path.exists()}
+        stopped.set()
+        pool.shutdown(cancel_futures=True)

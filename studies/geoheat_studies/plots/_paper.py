@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from geoheat_baselines import Solution
-from geoheat_baselines._episodes import Purpose, Rollout, draw_paths
+from geoheat_baselines._episodes import Purpose, Rollout, Trial, draw_paths
 from geoheat_env import Action, Scenario, TransitionOperator
 from geoheat_env._gym import action_legend, draw_field
 from geoheat_studies.plots._canvas import new_figure
@@ -123,7 +123,9 @@ def temperature_field(solution: Solution, seed: int) -> Figure:
         The figure.
     """
     scenario = solution.scenario
-    rollout = Rollout(solution, scenario, draw_paths(scenario, 1, seed, Purpose.EVALUATION), "pde")
+    rollout = Rollout(
+        solution, Trial(scenario, draw_paths(scenario, 1, seed, Purpose.EVALUATION), plant="pde")
+    )
     step, field_c = 0, rollout.plant.field_c()
     while rollout.step < min(scenario.time.steps, _FIELD_STEPS):
         rollout.advance()

@@ -11,7 +11,7 @@ from geoheat_env import Action, Scenario, TransitionOperator
 from geoheat_env._gym import action_legend, action_scale, draw_episode
 from geoheat_env._mdp import tables_for
 from geoheat_env._physics import APPLIED_ACTION
-from geoheat_studies._study import Contender
+from geoheat_studies._comparisons import Contender
 from geoheat_studies.plots._canvas import new_figure, plain
 
 _MAP_POINTS = 120

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import gymnasium
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -19,6 +20,8 @@ from geoheat_baselines import (
 )
 from geoheat_baselines._episodes.paths import Purpose, draw_paths
 from geoheat_env import Action, GeoHeatError, Replay
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*got no mask")
 
 
 class Always:
@@ -58,10 +61,64 @@ def test_the_books_add_up(board):
         assert 0 < score.limit_shares["tank_low"] + score.limit_shares["tank_high"] < 0.05
 
 
-def test_the_interval_is_the_paired_t_interval(board):
+def test_the_intervals_are_paired_and_count_the_denominator(board):
     rule, reference = board["rule"].costs_eur, board["dp"].costs_eur
-    expected = np.array(stats.ttest_rel(rule, reference).confidence_interval())
-    assert board["rule"].regret_ci95_pct == approx(100 * expected / reference.mean())
+    assert board["rule"].regret_ci95_eur == approx(
+        stats.ttest_rel(rule, reference).confidence_interval()
+    )
+    for end_pct in board["rule"].regret_ci95_pct:
+        assert stats.ttest_rel(rule, (1 + end_pct / 100) * reference).pvalue == approx(0.05)
+
+
+def test_the_interval_covers_the_truth_where_the_denominator_is_the_noisy_part(board):
+    rng, covered = np.random.default_rng(0), []
+    for reference in rng.gamma(4, 25, (600, 100)):
+        [score] = scores_of(board, [reference + rng.normal(400, 5, 100)], reference)
+        covered.append(score.regret_ci95_pct[0] < 400 < score.regret_ci95_pct[1])
+    assert np.mean(covered) == approx(0.95, abs=0.025)
+
+
+@pytest.mark.parametrize("episodes", [300, 4000])
+def test_where_the_reference_costs_about_nothing_regret_is_in_eur(episodes):
+    free = {
+        "time": {"steps": 24},
+        "storage": {"enabled": False},
+        "terminal": {"tank_liquidation_eur_per_kwh": 1.75},
+    }
+    for seed in (0, 1):
+        board = evaluate("greedy", free, episodes, seed)
+        score = board["greedy"]
+        assert score.regret_pct is score.regret_ci95_pct is None and "%" not in repr(board)
+        assert 0 < score.regret_ci95_eur[0] < score.regret_eur
+    summary = summarise([score])
+    assert summary.regret_pct.value is None and summary.regret_eur.value == approx(score.regret_eur)
+
+
+def test_every_step_as_a_table(short, tmp_path):
+    board = evaluate({"=mine": "rule"}, short, 5, record_steps=True)
+    board.save_steps(tmp_path / "steps.csv")
+    table = pd.read_csv(tmp_path / "steps.csv")
+    assert table.drop(columns="policy").to_numpy() == approx(
+        pd.DataFrame(board.step_table()).drop(columns="policy").to_numpy(float)
+    )
+    mine, best = table[table.policy == "'=mine"], table[table.policy == "dp"]
+    paid = (mine.running_cost_eur + mine.terminal_cost_eur).groupby(mine.episode).sum()
+    assert paid.to_numpy() == approx(board["=mine"].costs_eur)
+    gained = (
+        mine.boiler_kwh
+        + mine.heat_pump_kwh
+        - mine.stored_kwh
+        - mine.net_demand_kwh
+        - mine.tank_loss_kwh
+    )
+    assert gained.to_numpy() == approx(
+        short.tank.kwh_per_k * (mine.next_tank_c - mine.tank_c).to_numpy()
+    )
+    q_values = best.filter(regex="^q_").to_numpy()
+    assert np.array_equal(np.isfinite(q_values), best.filter(regex="^mask_"))
+    assert np.array_equal(q_values.argmin(axis=1), best.applied_action)
+    with pytest.raises(GeoHeatError, match="record_steps=True"):
+        evaluate([], short, 2).step_table()
 
 
 @pytest.mark.parametrize("name", ["rule", "greedy", "random"])

@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal, norm
 
 from geoheat_baselines import evaluate, solve
 from geoheat_baselines._episodes.paths import Purpose, draw_paths
-from geoheat_baselines._episodes.rollout import episode_costs
+from geoheat_baselines._episodes.rollout import Actor, episode_costs
 from geoheat_baselines._solvers import induction as _induction
 from geoheat_baselines._solvers.grid_design import reference_grid
 from geoheat_env import Action, GeoHeatEnv, GeoHeatError, TransitionOperator, load_scenario
@@ -80,12 +80,11 @@ def test_the_papers_grid_and_its_exact_cell_probabilities():
 def test_the_papers_policy_table_alone_pays_for_ignoring_the_true_mask():
     solution = solve("paper", "dp-paper")
 
-    class Table:
-        def predict(self, observations):
-            return solution._look_ahead(*solution.operator.decode(observations)).argmin(axis=1)
+    def table(observations, masks):
+        return solution._look_ahead(*solution.operator.decode(observations)).argmin(axis=1)
 
     paths = draw_paths(solution.scenario, 4000, 0, Purpose.VALIDATION)
-    costs_eur, infeasible = episode_costs(Table(), solution.scenario, paths)
+    costs_eur, infeasible = episode_costs(Actor(table), solution.scenario, paths)
     # A separate implementation of the paper's scheme gave 270.5 +/- 1.0.
     assert costs_eur.mean() == approx(270.5, abs=9)
     assert infeasible / (72 * 4000) == approx(0.04, abs=0.005)

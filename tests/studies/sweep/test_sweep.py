@@ -1,6 +1,7 @@
 import contextlib
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -12,7 +13,11 @@ import psutil
 import pytest
 import tomli_w
 
-from geoheat_studies._study import read_comparisons
+from geoheat_baselines import Scoreboard
+from geoheat_env import GeoHeatError
+from geoheat_studies._comparisons import read_comparisons
+from geoheat_studies._sweep import cluster as on_dask
+from geoheat_studies._sweep.plan import read_jobs
 
 
 @pytest.fixture
@@ -25,19 +30,104 @@ def write_sweep(short_file, tiny, tmp_path):
     return write
 
 
-def test_a_second_run_does_only_what_is_missing(geoheat, write_sweep, tmp_path):
-    plan = {"algorithms": ["ppo"], "vary": {"epochs": [1, 2]}}
-    first = geoheat("sweep", write_sweep(**plan), "--json")
-    assert sorted(first["ran"]) == ["short ppo epochs=1 seed 0", "short ppo epochs=2 seed 0"]
-    agents = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("agent.npz")}
-    damaged = next(tmp_path.rglob("result-*.npz"))
-    damaged.write_bytes(damaged.read_bytes()[:100])
+def test_a_second_run_does_only_what_is_missing_damaged_or_stale(
+    geoheat, write_sweep, short_file, tmp_path
+):
+    geoheat(
+        "evaluate",
+        "--scenario",
+        short_file,
+        "--policy",
+        "random",
+        "--episodes",
+        30,
+        "--out",
+        "runs/sweep",
+    )
+    plan = write_sweep(algorithms=["ppo"], baselines=["greedy"], vary={"epochs": [1, 2]})
+    first = geoheat("sweep", plan, "--json")
+    assert sorted(first["ran"])[1:] == ["short ppo epochs=1 seed 0", "short ppo epochs=2 seed 0"]
+    assert "random" in first["comparisons"][0]["policies"]
+    cut, stale = sorted(tmp_path.glob("runs/sweep/jobs/*/agent.npz"))
+    trained = stale.stat().st_mtime_ns
+    cut.write_bytes(cut.read_bytes()[:100])
+    cut.with_name("checkpoint.npz").write_bytes(b"PK")
+    [result] = stale.parent.glob("result-*")
+    board = Scoreboard.load(result)
+    board["dp"].origin["settings"]["solver"] = "an older one"
+    board["dp"].costs_eur[:] += 5
+    board.save(result)
 
-    second = geoheat("sweep", write_sweep(**plan, baselines=["greedy"]), "--json")
-    assert (len(second["ran"]), len(second["kept"])) == (2, 1)
-    assert agents == {path: path.stat().st_mtime_ns for path in agents}
-    before, after = (run["comparisons"][0]["policies"] for run in (first, second))
-    assert after.pop("greedy") and after == before
+    second = geoheat("sweep", plan, "--json")
+    assert [len(second[key]) for key in ("ran", "kept", "rescored")] == [1, 2, 1]
+    assert stale.stat().st_mtime_ns == trained
+    assert second["comparisons"] == first["comparisons"]
+
+
+MINE = """
+import numpy as np
+
+def train(scenario, seed, folder, eagerness=0.0):
+    (folder / "log.txt").write_text(scenario.name)
+    threshold = eagerness + np.random.random()
+    return lambda observations, masks: np.where(observations[:, 3] < threshold - 1, 4, 2)
+
+def make_policy(scenario):
+    return lambda observations, masks: np.full(len(masks), 2)
+
+def broken(scenario, seed):
+    return 1 / 0
+"""
+
+
+@pytest.fixture
+def mine(geoheat, tmp_path):
+    (tmp_path / "my_own.py").write_text(MINE)
+    yield tmp_path / "my_own.py"
+    sys.modules.pop("my_own", None)
+
+
+def test_a_users_algorithm_gets_seeds_resuming_and_a_row(geoheat, write_sweep, mine, short_file):
+    plan = {"algorithms": ["my_own:train", "my_own:broken"], "hyperparameters": {}, "seeds": [0, 1]}
+    sweep = write_sweep(**plan, vary={"eagerness": [0.25]})
+    first = geoheat("sweep", sweep, "--json", code=1)
+    assert "ZeroDivisionError" in first["failed"]["short my_own:broken seed 0"]
+    assert "my_own.py, line 13" in first["failed"]["short my_own:broken seed 1"]
+    row = first["comparisons"][0]["policies"]["my_own:train eagerness=0.25"]
+    assert sorted(row["training_seeds"]) == [0, 1] and len(set(row["regret_pct_by_seed"])) == 2
+    assert len(list(Path("runs").rglob("log.txt"))) == 2
+
+    arguments = (
+        "--scenario",
+        short_file,
+        "--episodes",
+        30,
+        "--out",
+        "runs/sweep",
+        "--steps-csv",
+        "s.csv",
+    )
+    geoheat("evaluate", "--policy", "my_own:make_policy", *arguments)
+    assert Path("s.csv").read_text().count("\n") == 1 + 2 * 30 * 12
+    plan["algorithms"].pop()
+    again = geoheat("sweep", write_sweep(**plan, vary={"eagerness": [0.25]}), "--json")
+    assert not again["ran"] and len(again["comparisons"][0]["policies"]) == 3
+    before = {job.folder for job in read_jobs(sweep)}
+    mine.write_text(MINE + "# changed")
+    assert before.isdisjoint(job.folder for job in read_jobs(sweep))
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("nowhere:make", "No module named 'nowhere'"),
+        ("my_own:gone", "has no 'gone'"),
+        ("my_own.py:make_policy", "without .py"),
+        ("my_own:train", "def make_policy(scenario)"),
+    ],
+)
+def test_a_bad_name_of_code_gets_one_line(geoheat, mine, name, words):
+    assert words in geoheat("evaluate", "--policy", name, code=2)
 
 
 def test_a_failed_job_loses_no_other(geoheat, write_sweep, tmp_path):
@@ -60,6 +150,8 @@ def test_a_failed_job_loses_no_other(geoheat, write_sweep, tmp_path):
         ({"baselines": ["ppo"]}, "unknown baseline 'ppo'"),
         ({"baselines": ["rule"], "scenarios": ["gone.toml"]}, "cannot read"),
         ({}, "name at least one"),
+        ({"algorithms": ["ppo"], "vary": {"gama": [1]}}, "Did you mean 'gamma'"),
+        ({"algorithms": ["math:sqrt"], "hyperparameters": {}}, "def train(scenario, seed"),
         ({"format_version": 2}, "newer geoheat"),
     ],
 )
@@ -70,7 +162,7 @@ def test_a_mistake_shows_before_any_job_starts(geoheat, write_sweep, tmp_path, c
 
 @contextlib.contextmanager
 def cluster(folder):
-    """A real scheduler and two workers on loopback. Each has its own folder and cache."""
+    """A real scheduler and two workers on loopback. Each has its own folder."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -85,13 +177,13 @@ def cluster(folder):
         for index, command in enumerate(commands):
             home = folder / f"machine-{index}"
             home.mkdir()
-            environment = os.environ | {"GEOHEAT_CACHE": str(home), "TMPDIR": str(home)}
+            environment = os.environ | {"TMPDIR": str(home)}
             processes.append(
                 psutil.Popen(
                     [dask, *command, *local], cwd=home, env=environment, stderr=subprocess.DEVNULL
                 )
             )
-        yield address, processes[1:]
+        yield address, processes
     finally:
         for process in processes:
             with contextlib.suppress(psutil.NoSuchProcess):
@@ -107,27 +199,70 @@ def wait_for(condition, seconds=120):
     return found
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_results(geoheat, write_sweep, tmp_path):
-    sweep = write_sweep(algorithms=["ppo", "dqn"], baselines=["random"])
-    with cluster(tmp_path) as (address, workers):
-        command = [sys.executable, "-m", "geoheat_cli", "sweep", sweep, "--out", "remote", "--json"]
-        with subprocess.Popen([*command, "--scheduler", address], stdout=subprocess.PIPE) as client:
-            # A run's file appears on a worker's disk once that worker is training.
-            started = wait_for(lambda: next(tmp_path.glob("machine-*/*/run.json"), None))
-            victim = workers[int(started.parts[-3][-1]) - 1]
-            orphans = victim.children()
+def test_a_cluster_survives_ctrl_c_and_a_lost_worker_and_gives_the_local_results(
+    geoheat, write_sweep, mine, tiny, tmp_path
+):
+    settings = {"hyperparameters": tiny | {"steps": 30_000, "validations": 10}}
+    sweep = write_sweep(algorithms=["ppo", "my_own:train"], **settings)
+
+    def start(out):
+        command = [sys.executable, "-m", "geoheat_cli", "sweep", sweep, "--out", out, "--json"]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen([*command, "--scheduler", address], **pipes)
+
+    def on_a_worker(name):
+        return wait_for(lambda: next(tmp_path.glob(f"machine-*/*/{name}"), None))
+
+    with cluster(tmp_path) as (address, (scheduler, *workers)):
+        with start("remote") as client:
+            training = on_a_worker("checkpoint.npz")
+            client.send_signal(signal.SIGINT)
+            client.communicate(timeout=60)
+        assert not training.exists() and not any(worker.children() for worker in workers)
+        [checkpoint] = tmp_path.glob("remote/jobs/*/checkpoint.npz")
+
+        with start("remote") as client:
+            resumed = on_a_worker("checkpoint.npz")
+            victim = workers[int(resumed.parts[-3][-1]) - 1]
+            [orphan] = wait_for(victim.children)
             victim.kill()
             remote = json.loads(client.communicate(timeout=240)[0])
-    assert len(orphans) == 1 and (
-        not orphans[0].is_running() or orphans[0].status() == psutil.STATUS_ZOMBIE
-    )
-    assert not list(started.parent.glob("result-*"))
-    assert len(remote["ran"]) == 3 and not remote["failed"]
+        assert not orphan.is_running() or orphan.status() == psutil.STATUS_ZOMBIE
+        assert not list(resumed.parent.glob("result-*")) and not checkpoint.exists()
+        assert not remote["failed"]
 
-    assert (
-        geoheat("sweep", sweep, "--out", "local", "--json")["comparisons"] == remote["comparisons"]
+        with start("lost") as client:
+            wait_for(lambda: any(w.children() for w in workers if w is not victim))
+            scheduler.kill()
+            printed = client.communicate(timeout=120)[1]
+        assert client.returncode == 2 and "Traceback" not in printed, printed
+        assert "the scheduler was lost" in printed.splitlines()[-1]
+
+    [local], [remote] = (
+        geoheat("sweep", sweep, "--out", "local", "--json")["comparisons"],
+        remote["comparisons"],
     )
+    assert local == remote and len(local["policies"]) == 3
     [ours], [theirs] = (read_comparisons([tmp_path / name]) for name in ("local", "remote"))
-    for name in ("ppo", "dqn"):
-        layers = (each.contenders[name].agents[0]._layers for each in (ours, theirs))
-        assert all(map(np.array_equal, *layers))
+    layers = (each.contenders["ppo"].agents[0]._layers for each in (ours, theirs))
+    assert all(map(np.array_equal, *layers))
+
+
+def test_a_worker_with_another_release_is_named():
+    class Client:
+        def run(self, *_, **__):
+            return {"tcp://127.0.0.1:1": "0.1.0"}
+
+    with pytest.raises(GeoHeatError, match=r"worker tcp://127.0.0.1:1 has geoheat 0.1.0"):
+        on_dask._check_workers(Client(), "here")
+    assert "another release" in on_dask.run_with_own_disk(None, {}, {}, "other code", "").error
+
+
+def test_a_job_reads_all_of_stdin_and_waits_on_no_pipe(short, tmp_path):
+    """On Windows, a thread that blocks on stdin hangs the loading of SciPy (NumPy 24290)."""
+    job = {"label": "", "policy": "greedy", "scenario": short.to_dict(), "training": None}
+    program = "from geoheat_studies._sweep.process import serve; serve()"
+    command = [sys.executable, "-c", program, tmp_path, str(os.getpid())]
+    given = json.dumps(job | {"episodes": 2, "evaluation_seed": 0})
+    subprocess.run(command, input=given, text=True, check=True)
+    assert len(list(tmp_path.glob("result-*"))) == 1

@@ -1,0 +1,40 @@
+"""Scoring beside a plain Gymnasium loop: python benchmarks/scoring_speed.py"""
+
+import gymnasium
+import torch
+from sb3_contrib import MaskablePPO
+from timing import median_seconds
+
+from geoheat_baselines import WrappedPolicy, evaluate
+
+EPISODES = 1000
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    env = gymnasium.make("geoheat_env:GeoHeat-v0")
+    model = MaskablePPO("MlpPolicy", env, seed=0)
+
+    def plain_loop() -> None:
+        for episode in range(EPISODES):
+            (observation, info), over = env.reset(seed=episode), False
+            while not over:
+                action, _ = model.predict(
+                    observation, deterministic=True, action_masks=info["action_mask"]
+                )
+                observation, _, over, _, info = env.step(action)
+
+    evaluate({"warm-up": WrappedPolicy(model)}, episodes=2)
+    contenders = {
+        "a plain loop": plain_loop,
+        "WrappedPolicy": lambda: evaluate({"mine": WrappedPolicy(model)}, episodes=EPISODES),
+        "in batches": lambda: evaluate({"mine": model}, episodes=EPISODES),
+    }
+    times = median_seconds(*contenders.values(), rounds=1, warm_up=False)
+    print(f"{EPISODES:,} episodes of paper with MaskablePPO: seconds, and against the plain loop")
+    for name, seconds in zip(contenders, times, strict=True):
+        print(f"  {name:15} {seconds:7.2f} {seconds / times[0]:6.2f}x")
+
+
+if __name__ == "__main__":
+    main()
