@@ -35,7 +35,7 @@ def test_a_docstring_names_the_arguments_and_the_result(thing):
     assert text
     if inspect.isclass(thing) and "__init__" not in vars(thing):
         return
-    heads = re.findall(r"^    \**(\w+(?:, \w+)*):", text, re.M)
+    heads = re.findall(r"^    (\w+(?:, \w+)*):", text.replace("*", ""), re.M)
     signature = inspect.signature(thing)
     wanted = {name for name in signature.parameters if name != "self" and name[0] != "_"}
     assert wanted <= {name for head in heads for name in head.split(", ")}

@@ -32,7 +32,7 @@ class Hyperparameters(Settings):
         steps: env steps, rounded down to whole rollouts.
         envs, rollout_steps: how many envs step together, and how far between updates.
         layers, activation: the hidden layers.
-        learning_rate: Adam's, falling linearly to zero.
+        learning_rate: Adam's, falling linearly towards zero.
         batch_size: samples in a gradient step.
         gamma: the learner's discount. Scoring never uses it.
         reward_scale: what a step of the boiler costs, in the learner's units.
@@ -45,6 +45,9 @@ class Hyperparameters(Settings):
         gradient_steps: DQN's, after each rollout.
         target_rate: how far DQN's target network follows in each step of the envs.
         exploration_share, final_epsilon: over which part of training epsilon falls, and to what.
+        gap_widening: the masked DQN's advantage learning, as `MaskedDQN` describes it.
+        luck_pairs: from how many mirrored pairs of next states the learner's own value estimate
+            takes each step's luck out of its reward. With 0, it learns from the env alone.
     """
 
     steps: Count = 4_000_000
@@ -74,6 +77,9 @@ class Hyperparameters(Settings):
     target_rate: Annotated[Positive, Field(le=1)] = 0.03
     exploration_share: Annotated[Positive, Field(le=1)] = 0.3
     final_epsilon: Share = 0.05
+    gap_widening: Annotated[NonNegative, Field(lt=1)] = 0.0
+
+    luck_pairs: Annotated[int, Field(strict=True, ge=0, le=64)] = 0
 
 
 # From the paper's one start, PPO must explore more to find out what the storage is for.
@@ -129,6 +135,12 @@ def hyperparameters(
         raise GeoHeatError(
             f"cloning_episodes = {settings.cloning_episodes}: must be 0 for {algorithm}, "
             "as only ppo starts from a clone"
+        )
+    rollout = settings.envs * settings.rollout_steps
+    if algorithm.startswith("ppo") and rollout % settings.batch_size == 1:
+        raise GeoHeatError(
+            f"batch_size = {settings.batch_size}: envs x rollout_steps = {rollout} leaves a batch "
+            "of one, whose advantages have no spread. Change one of the three."
         )
     return settings
 

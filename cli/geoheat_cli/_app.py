@@ -21,7 +21,13 @@ _COMMANDS: dict[str, tuple] = {
         scoring.report,
     ),
     "Your own data": (meters.example, meters.inspect, meters.fit, savings.backtest, savings.size),
-    "The reference": (reference.solve, reference.converge, reference.figures, reference.dataset),
+    "The reference": (
+        reference.solve,
+        reference.bound,
+        reference.converge,
+        reference.figures,
+        reference.dataset,
+    ),
 }
 
 

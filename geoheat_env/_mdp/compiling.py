@@ -7,7 +7,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from geoheat_env._mdp.mask import add_storage, mask_bits, mask_terms_at
-from geoheat_env._physics import feasible_bits, place_start, terminal_cost_eur
+from geoheat_env._physics import (
+    feasible_bits,
+    mean_terminal_cost_eur,
+    place_start,
+    terminal_cost_eur,
+)
 from geoheat_env._support import package_digest, physics_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -49,5 +54,5 @@ def inlined(function: Function) -> Function:
 @functools.cache
 def _share_the_rules() -> None:
     masking = (feasible_bits, mask_terms_at, add_storage, mask_bits)
-    for rule in (*masking, terminal_cost_eur, place_start):
+    for rule in (*masking, terminal_cost_eur, mean_terminal_cost_eur, place_start):
         inlined(rule)

@@ -23,6 +23,7 @@ from geoheat_env._physics.rules import (
     NEAREST_TO_WAIT,
     draw_start,
     feasible_bits,
+    mean_terminal_cost_eur,
     place_start,
     start_draws,
     terminal_cost_eur,

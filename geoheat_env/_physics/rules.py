@@ -1,9 +1,11 @@
 """The parts of the problem that are not linear: the mask, the terminal cost and the start.
 
-They use only arithmetic and comparisons, so that one text serves Python numbers, NumPy batches
-and compiled kernels. A mask travels as an integer, whose bit `a` says that action `a` is feasible.
+Mask and terminal cost use only arithmetic and comparisons, so that one text serves Python numbers,
+NumPy batches and compiled kernels. A mask travels as an integer, whose bit `a` says that action `a`
+is feasible.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -56,6 +58,15 @@ def terminal_cost_eur(tank_c: Any, storage_c: Any, prices: np.ndarray) -> Any:
     tank_eur = tank_k * ((tank_k > 0) * prices[0, 1] + (tank_k < 0) * prices[0, 2])
     storage_eur = storage_k * ((storage_k > 0) * prices[1, 1] + (storage_k < 0) * prices[1, 2])
     return tank_eur + storage_eur + 0.0  # Adding zero turns -0.0 into 0.0.
+
+
+def mean_terminal_cost_eur(tank_c: Any, spread_k: Any, storage_c: Any, prices: np.ndarray) -> Any:
+    """Its mean, for one tank that is normal around `tank_c`. The bend at the target adds to it."""
+    z = abs(tank_c - prices[0, 0]) / (spread_k + 1e-12)
+    past_k = spread_k * (
+        math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * math.erfc(z / 2**0.5) / 2
+    )
+    return terminal_cost_eur(tank_c, storage_c, prices) + (prices[0, 1] - prices[0, 2]) * past_k
 
 
 def draw_start(rng: np.random.Generator, law: np.ndarray, state: np.ndarray) -> None:

@@ -2,6 +2,7 @@
 
 from geoheat_studies import plots
 from geoheat_studies._backtest import Backtest, backtest
+from geoheat_studies._bounds import bound
 from geoheat_studies._converge import Convergence, converge
 from geoheat_studies._demo import demo
 from geoheat_studies._evaluate import evaluate
@@ -17,6 +18,7 @@ __all__ = [
     "Sizing",
     "SweepResult",
     "backtest",
+    "bound",
     "converge",
     "demo",
     "evaluate",

@@ -36,7 +36,7 @@ class Contender:
     @property
     def typical(self) -> int:
         """The seed with the median cost, which stands for all in pictures."""
-        ranked = sorted(range(len(self.scores)), key=lambda i: self.scores[i].mean_cost_eur)
+        ranked = sorted(range(len(self.scores)), key=lambda i: self.scores[i].expected_cost_eur)
         return ranked[len(ranked) // 2]
 
 
@@ -67,6 +67,10 @@ class Comparison:
         )
         return mine == theirs and same_reference(*(b[REFERENCE].costs_eur for b in both))
 
+    def prefer_reference(self, score: Score) -> None:
+        if score.luck_removed and not self._rows[0].scores[0].luck_removed:
+            self._rows[0].scores = [score]
+
     def add(self, label: str, score: Score, agent: geoheat_agents.Agent | None) -> None:
         origin = score.origin or (agent.origin if agent else {})
         configuration = {"policy": origin.get("policy"), **origin.get("settings", {})}
@@ -81,8 +85,10 @@ class Comparison:
             if row.label != label or not (unsure or row.configuration == configuration):
                 continue
             if seed in row.seeds:
-                if np.array_equal(row.scores[row.seeds.index(seed)].costs_eur, score.costs_eur):
-                    return  # The same run, found twice.
+                at = row.seeds.index(seed)
+                if np.array_equal(row.scores[at].costs_eur, score.costs_eur):  # One run, twice.
+                    row.scores[at] = score if score.luck_removed else row.scores[at]
+                    return
             elif None not in (seed, *row.seeds):
                 home = home or row
         if home is None:
@@ -125,6 +131,7 @@ def read_comparisons(paths: Sequence[Path]) -> list[Comparison]:
         comparison = next((each for each in comparisons if each.fits(board)), None)
         if comparison is None:
             comparisons.append(comparison := Comparison(board))
+        comparison.prefer_reference(board[REFERENCE])
         if entry.policy != REFERENCE:
             with refusing_damage(folder / INDEX_FILE, "study"):
                 score = board[entry.policy]

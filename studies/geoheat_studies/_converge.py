@@ -1,21 +1,20 @@
 """The evidence that the reference is near the optimum: refine it, and see what changes."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
-from geoheat_baselines._episodes import Paths, Purpose, draw_paths, episode_costs
-from geoheat_baselines._scoring import as_percent, half_width
+from geoheat_baselines._episodes import Paths, Purpose, Trial, draw_paths
+from geoheat_baselines._scoring import Luck, as_percent, costs_without_luck, half_width
 from geoheat_baselines._solvers import check_fits_in_memory, make_scheme, solve
 from geoheat_env._physics import STORAGE
 from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
 from geoheat_env._support import GeoHeatError, Progress, single_threaded_blas, whole_number
 
 _STARTS = {"empty": 0.0, "half": 0.5, "full": 1.0}
-_EPISODES_PER_BLOCK, _SIMULATED_STEPS = 200, 2_880_000
+_PAIRS, _SIMULATED_STEPS = 13, 144_000
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,8 @@ def converge(
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
         resolutions: of the grid. By default, 0.5, 1 and 2.
         orders: of the reduced model. By default, 2 to 6.
-        episodes: from each of an empty, a half full and a full storage. By default, 40,000 of 72
+        episodes: from each of an empty, a half full and a full storage. By default, 2,000 of
+            72
             steps, or as many steps.
         seed: chooses the episodes.
         progress: called with (grids done, grids).
@@ -89,7 +89,7 @@ def converge(
     scenario = load_scenario(scenario)
     resolutions, orders = resolutions or (0.5, 1.0, 2.0), orders or (2, 3, 4, 5, 6)
     if episodes is None:
-        episodes = min(40_000, _SIMULATED_STEPS // scenario.time.steps)
+        episodes = min(max(_SIMULATED_STEPS // scenario.time.steps, 2), 2000)
     whole_number("episodes", episodes, 2)
     own = scenario.storage.order
     for resolution in resolutions:
@@ -130,38 +130,16 @@ def converge(
 def _measure(
     scenario: Scenario, resolution: float, episodes: int, seed: int
 ) -> tuple[int, np.ndarray, np.ndarray]:
-    """Nodes, predicted costs, and simulated ones less `noise_effect`, as (starts, episodes)."""
+    """Nodes, predicted costs, and simulated ones without their luck, as (starts, episodes)."""
     paths, storage = draw_paths(scenario, episodes, seed, Purpose.EVALUATION), scenario.storage
     starts = np.tile(paths.starts, (len(_STARTS), 1))
-    starts[:, STORAGE] = np.repeat(
-        [storage.min_c + s * (storage.max_c - storage.min_c) for s in _STARTS.values()], episodes
-    )
+    levels_c = [storage.min_c + s * (storage.max_c - storage.min_c) for s in _STARTS.values()]
+    starts[:, STORAGE] = np.repeat(levels_c, episodes)
     solution = solve(scenario, resolution=resolution, cache=False)
+    trial = Trial(scenario, Paths(starts, np.tile(paths.noise, (1, len(_STARTS), 1))), seed)
     with single_threaded_blas():
-        predicted_eur = solution.values(0, starts)
-        together = Paths(starts, np.tile(paths.noise, (1, len(_STARTS), 1)))
-        costs_eur, _ = episode_costs(solution, scenario, together)
-    predicted_eur, costs_eur = predicted_eur.reshape(-1, episodes), costs_eur.reshape(-1, episodes)
-    return (
-        solution.nodes,
-        predicted_eur,
-        costs_eur - noise_effect(costs_eur - predicted_eur, paths.noise),
-    )
-
-
-def noise_effect(outcomes: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """The part of `outcomes`, (rows, episodes), that is linear in the noise: a control variate.
-
-    Each half of the episodes gets its slopes from the other, so its expectation is exactly zero.
-    Steps are summed in blocks where the episodes are too few to fit a slope for each.
-    """
-    steps, episodes, _ = noise.shape
-    blocks, found = min(steps, episodes // _EPISODES_PER_BLOCK), np.zeros_like(outcomes)
-    if not blocks:
-        return found
-    draws = np.hstack([block.sum(axis=0) for block in np.array_split(noise, blocks)])
-    for own, other in itertools.permutations((slice(0, None, 2), slice(1, None, 2))):
-        centred = outcomes[:, other] - outcomes[:, other].mean(axis=1, keepdims=True)
-        slopes = np.linalg.solve(draws[other].T @ draws[other], draws[other].T @ centred.T)
-        found[:, own] = (draws[own] @ slopes).T
-    return found
+        predicted_eur, luck = solution.values(0, starts), Luck(solution, trial, _PAIRS)
+        # These starts are not the scenario's, so each keeps its own value.
+        excess_eur = costs_without_luck(solution, trial, luck)[1] - luck.mean_start_value
+    shape = (len(_STARTS), episodes)
+    return solution.nodes, predicted_eur.reshape(shape), (predicted_eur + excess_eur).reshape(shape)

@@ -28,6 +28,7 @@ def evaluate(
     deterministic: bool = True,
     observe_as: ScenarioLike | None = None,
     record_steps: bool = False,
+    remove_luck: bool = True,
 ) -> Scoreboard:
     """Score policies as `geoheat evaluate` does.
 
@@ -40,7 +41,7 @@ def evaluate(
         plant: "reduced", or "pde" for the full heat equation.
         out: a study's folder to add the results to, for `report`.
         progress: called with (steps done, steps).
-        deterministic, observe_as, record_steps: as for `geoheat_baselines.evaluate`.
+        deterministic, observe_as, record_steps, remove_luck: as for `geoheat_baselines.evaluate`.
 
     Returns:
         Each policy's score, by its label.
@@ -70,6 +71,7 @@ def evaluate(
         deterministic=deterministic,
         observe_as=units,
         record_steps=record_steps,
+        remove_luck=remove_luck,
     )
     if out:
         _add_to_study(Path(out), board, found)

@@ -135,9 +135,9 @@ def _resized(house: Scenario, tank_l: float, storage_m3: float) -> Scenario:
 
 def _yearly(score: Score, bare: Score, hours: float) -> dict[str, float]:
     per_year = HOURS_PER_YEAR / hours
-    savings_eur = per_year * (bare.costs_eur - score.costs_eur)
+    savings_eur = per_year * (bare.expected_costs_eur[0] - score.expected_costs_eur[0])
     return {
-        "yearly_cost_eur": per_year * score.mean_cost_eur,
+        "yearly_cost_eur": per_year * score.expected_cost_eur,
         "yearly_saving_eur": float(savings_eur.mean()),
         "saving_ci95_eur": half_width(savings_eur) or 0.0,
         "hours_out_of_limits": HOURS_PER_YEAR * score.limit_shares["any"],

@@ -62,7 +62,7 @@ def test_solve_train_evaluate_and_report(geoheat, short_file, tiny, tmp_path):
         "--out",
         "study",
     )
-    assert f"{scores['dp']['mean_cost_eur']:.2f}" in text
+    assert f"{scores['dp']['expected_cost_eur']:.2f}" in text
     [reported] = geoheat("report", "study", "--json")["comparisons"]
     assert reported["policies"].keys() == {*scores, "greedy"}
     assert reported["policies"]["run"]["regret_pct"] == approx(scores["run"]["regret_pct"])
@@ -174,7 +174,7 @@ def test_size(geoheat, spring, tmp_path):
     bare, stored = geoheat(*arguments)["sizes"]
     house = load_scenario(tmp_path / spring)
     reference = geoheat_baselines.solve(house, resolution=0.6)
-    cost_eur = geoheat_baselines.evaluate({"dp": reference}, house, 10)["dp"].mean_cost_eur
+    cost_eur = geoheat_baselines.evaluate({"dp": reference}, house, 10)["dp"].expected_cost_eur
     assert stored["yearly_cost_eur"] == approx(36.5 * cost_eur)
     assert (bare["storage_m3"], bare["yearly_saving_eur"]) == (0, 0)
     assert stored["yearly_saving_eur"] == approx(

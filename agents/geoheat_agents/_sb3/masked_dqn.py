@@ -11,15 +11,17 @@ from geoheat_env import GeoHeatError
 
 
 class MaskedReplayBuffer(ReplayBuffer):
-    """Also keeps the next state's mask, which is written just before each `add`."""
+    """Also keeps the next state's mask, and on request the state's own. Both are written just
+    before each `add`."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, own_masks: bool = False, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         actions = int(self.action_space.n)  # type: ignore[attr-defined]
         self.next_masks = np.ones((self.buffer_size, self.n_envs, actions), bool)
+        self.masks = self.next_masks.copy() if own_masks else None
 
     def sample_with_masks(self, batch_size: int, normalizer: Any = None) -> list[torch.Tensor]:
-        """Observations, actions, rewards, dones, next observations and next masks."""
+        """Observations, actions, rewards, dones, next observations, next masks and own masks."""
         picked = np.random.randint(self.size() * self.n_envs, size=batch_size)  # noqa: NPY002 (SB3 seeds it)
 
         def take(column: np.ndarray) -> np.ndarray:
@@ -32,6 +34,7 @@ class MaskedReplayBuffer(ReplayBuffer):
             take(self.dones) * (1 - take(self.timeouts)),
             self._normalize_obs(take(self.next_observations), normalizer),
             take(self.next_masks),
+            np.empty(0) if self.masks is None else take(self.masks),
         )
         return [torch.as_tensor(column, device=self.device) for column in columns]
 
@@ -39,7 +42,13 @@ class MaskedReplayBuffer(ReplayBuffer):
 class MaskedDQN(DQN):
     """Double DQN over the feasible actions, for envs with an `action_masks()` method.
 
-    It takes `DQN`'s arguments. Each env flips its own coin to explore.
+    Each env flips its own coin to explore.
+
+    Args:
+        *args, **kwargs: those of `DQN`.
+        gap_widening: advantage learning, from 0 to below 1. Each target is lowered by this share of
+            how far its action lies below the best one. That leaves the best action as it is, and
+            lifts close choices above the network's error.
 
     Raises:
         GeoHeatError: if `n_steps` is not 1, or `optimize_memory_usage` is set.
@@ -47,10 +56,15 @@ class MaskedDQN(DQN):
 
     replay_buffer: MaskedReplayBuffer
 
+    def __init__(self, *args: Any, gap_widening: float = 0.0, **kwargs: Any) -> None:
+        self.gap_widening = gap_widening
+        super().__init__(*args, **kwargs)
+
     def _setup_model(self) -> None:
         if self.n_steps != 1 or self.optimize_memory_usage:
             raise GeoHeatError("MaskedDQN needs n_steps = 1 and optimize_memory_usage = False")
         self.replay_buffer_class = MaskedReplayBuffer
+        self.replay_buffer_kwargs = self.replay_buffer_kwargs | {"own_masks": self.gap_widening > 0}
         super()._setup_model()
 
     def predict(
@@ -113,12 +127,18 @@ class MaskedDQN(DQN):
         optimizer = self.policy.optimizer
         self._update_learning_rate(optimizer)
         for _ in range(gradient_steps):
-            observations, actions, *rest = self.replay_buffer.sample_with_masks(
+            observations, actions, *rest, masks = self.replay_buffer.sample_with_masks(
                 batch_size, self._vec_normalize_env
             )
             q_values = self.q_net(observations).gather(1, actions.long())[:, 0]
+            targets = self.targets(*rest)
+            if self.gap_widening:
+                with torch.no_grad():
+                    own = self.q_net_target(observations).masked_fill(~masks, -torch.inf)
+                    gaps = own.max(dim=1).values - own.gather(1, actions.long())[:, 0]
+                targets -= self.gap_widening * gaps
             # Huber's loss would learn a median, and costs here are skewed by rare fuel hours.
-            loss = torch.nn.functional.mse_loss(q_values, self.targets(*rest))
+            loss = torch.nn.functional.mse_loss(q_values, targets)
             optimizer.zero_grad()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(
@@ -133,7 +153,10 @@ class MaskedDQN(DQN):
     ) -> tuple[np.ndarray, np.ndarray]:
         if self.num_timesteps < learning_starts:
             self.exploration_rate = 1.0  # The schedule sets it again after each step.
-        actions, _ = self.predict(self._last_obs, action_masks=self._masks())
+        masks, buffer = self._masks(), self.replay_buffer
+        if buffer.masks is not None:
+            buffer.masks[buffer.pos] = masks
+        actions, _ = self.predict(self._last_obs, action_masks=masks)
         return actions, actions
 
     def _store_transition(self, replay_buffer: Any, *args: Any, **kwargs: Any) -> None:

@@ -1,5 +1,6 @@
 """From hyperparameters to a Stable-Baselines3 model, and from its network to NumPy."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
-from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
 from geoheat_agents._hyperparameters import Hyperparameters
@@ -25,9 +25,12 @@ _SMALLEST_SPREAD = 0.1
 
 def build_model(algorithm: str, scenario: Scenario, settings: Hyperparameters, seed: int) -> Any:
     env = GeoHeatVecEnv(settings.envs, scenario, full_infos=False, stagger=True)
+    rewards = LearningRewards(env, scenario, settings)
+    # SB3 counts a rollout as done before it learns from it, so the last would get a rate of zero.
+    last_share = 1 / max(1, settings.steps // (settings.envs * settings.rollout_steps))
     shared: dict[str, Any] = {
-        "env": LearningRewards(env, scenario, settings),
-        "learning_rate": LinearSchedule(settings.learning_rate, 0.0, 1.0),
+        "env": rewards,
+        "learning_rate": lambda left: settings.learning_rate * min(left + last_share, 1.0),
         "batch_size": settings.batch_size,
         "gamma": settings.gamma,
         "seed": seed,
@@ -52,6 +55,7 @@ def build_model(algorithm: str, scenario: Scenario, settings: Hyperparameters, s
             **shared,
         )
     else:
+        shared |= {"gap_widening": settings.gap_widening} if algorithm == "dqn" else {}
         model = (MaskedDQN if algorithm == "dqn" else DQN)(
             _DuelingPolicy,
             buffer_size=settings.buffer_size,
@@ -64,6 +68,7 @@ def build_model(algorithm: str, scenario: Scenario, settings: Hyperparameters, s
             exploration_final_eps=settings.final_epsilon,
             **shared,
         )
+    rewards.critic = functools.partial(_values, model, algorithm == "dqn")
     # SB3 gives env i the seed `seed + i`, so neighbouring seeds would share nearly all episodes.
     env.seed(int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0] >> np.uint64(1)))
     return model
@@ -81,6 +86,16 @@ def network_arrays(model: Any) -> tuple[np.ndarray, list[np.ndarray]]:
     linears = [module for module in modules if isinstance(module, torch.nn.Linear)]
     layers = [torch.vstack([each.weight.T, each.bias]).detach().numpy() for each in linears]
     return extractor.scaling.numpy().copy(), layers
+
+
+@torch.no_grad()
+def _values(model: Any, masked: bool, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """What the learner expects to earn from these observations."""
+    seen = torch.from_numpy(observations)
+    if not isinstance(model, DQN):
+        return model.policy.predict_values(seen).numpy()[:, 0]
+    q_values = model.q_net_target(seen).numpy()
+    return np.where(masks | (not masked), q_values, -np.inf).max(axis=1)
 
 
 def _scaling(scenario: Scenario) -> np.ndarray:

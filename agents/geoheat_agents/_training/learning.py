@@ -12,7 +12,7 @@ from geoheat_agents._agent import AGENT_FILE, Agent
 from geoheat_agents._sb3 import build_model, network_arrays
 from geoheat_agents._training.checkpoint import restore_checkpoint, save_checkpoint
 from geoheat_agents._training.cloning import clone_reference
-from geoheat_agents._training.run import CHECKPOINT_FILE, Run, write_progress
+from geoheat_agents._training.run import CHECKPOINT_FILE, Run, best_validation, write_progress
 from geoheat_baselines._scoring import Validation
 from geoheat_env._support import Progress, single_threaded_blas
 
@@ -74,9 +74,9 @@ class _Monitor(BaseCallback):
         """Score the present network, log it, and save the best so far."""
         scaling, layers = network_arrays(self.model)
         row = self._validation.score(self._agent([scaling, *layers], {}))
-        if all(row["cost_eur"] < earlier["cost_eur"] for earlier in self.history):
-            self.best = [scaling, *layers]
         self.history.append({"steps": self.model.num_timesteps, **row})
+        if best_validation(self.history) is self.history[-1]:
+            self.best = [scaling, *layers]
         for name, value in row.items():
             if value is not None:
                 self.logger.record(f"validation/{name}", value)

@@ -134,3 +134,9 @@ def _read_run(path: Path) -> dict[str, Any]:
         found = check_format(json.loads(read_bytes(path)), "run", FORMAT_VERSION, path)
         # Through the class, so that a hyperparameter added since then takes its default.
         return found | Hyperparameters(**found["hyperparameters"]).model_dump(mode="json")
+
+
+def best_validation(history: list[dict[str, Any]]) -> dict[str, Any]:
+    """By the cost without luck, unless the run began in a release that did not measure it."""
+    key = "expected_cost_eur" if "expected_cost_eur" in history[0] else "cost_eur"
+    return min(history, key=lambda row: row[key])

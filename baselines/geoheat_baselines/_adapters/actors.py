@@ -23,7 +23,7 @@ _WRAP_IT = "`WrappedPolicy(model, lambda env: MyWrapper(env))`"
 
 
 class ScoreWarning(UserWarning):
-    """A score is what the policy paid, but the policy may not have been run as it was meant."""
+    """A score is what the policy paid, but policy or plant may not behave as they were meant to."""
 
 
 def make_actor(policy: Any, name: str, trial: Trial) -> Actor:

@@ -21,6 +21,7 @@ class Purpose(IntEnum):
     RANDOM_POLICY = 5
     GRID = 6
     STOCHASTIC_POLICY = 7
+    LATTICE = 8
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ class Paths:
     noise: np.ndarray
 
 
-def random_generator(seed: int, purpose: Purpose) -> np.random.Generator:
+def random_generator(seed: int, purpose: Purpose, *part: int) -> np.random.Generator:
     entropy = whole_number("seed", seed, 0)
-    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(purpose.value,)))
+    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(purpose.value, *part)))
 
 
 def draw_paths(scenario: Scenario, episodes: int, seed: int, purpose: Purpose) -> Paths:

@@ -1,6 +1,5 @@
 """Scoring any policies against the reference, on the same episodes."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from geoheat_baselines._adapters import ScoreWarning, make_actor
+from geoheat_baselines._adapters import make_actor
 from geoheat_baselines._episodes import Actor, Policy, Purpose, Rollout, Trial, draw_paths
 from geoheat_baselines._policies import ForesightPolicy, GreedyPolicy, RandomPolicy, Thermostat
+from geoheat_baselines._scoring import doubts
+from geoheat_baselines._scoring.luck import Luck
 from geoheat_baselines._scoring.score import REFERENCE, Score
 from geoheat_baselines._scoring.scoreboard import Scoreboard
 from geoheat_baselines._scoring.step_log import BYTES_PER_STEP
@@ -29,11 +30,6 @@ from geoheat_env._support import (
 )
 
 POLICY_NAMES = ("dp", "dp-paper", "rule", "greedy", "random", "foresight")
-_TOLERATED_SHARE_OUTSIDE, _TOLERATED_SHARE_INFEASIBLE = 0.01, 0.02
-
-
-class GridWarning(UserWarning):
-    """The reference met states that its grid does not cover, so it may be less than optimal."""
 
 
 def make_policy(name: str, scenario: ScenarioLike = "paper", seed: int = 0) -> Policy:
@@ -77,6 +73,7 @@ def evaluate(
     deterministic: bool = True,
     observe_as: ScenarioLike | None = None,
     record_steps: bool = False,
+    remove_luck: bool = True,
 ) -> Scoreboard:
     """Run every policy, and `dp`, from the same starts through the same noise.
 
@@ -95,6 +92,7 @@ def evaluate(
         observe_as: the scenario that your policies were trained on, if it is another. They then get
             observations in its units.
         record_steps: whether to keep every step, for `Scoreboard.step_table`.
+        remove_luck: if False, the `expected_` figures are the plain ones, which is quicker.
 
     Returns:
         Each policy's score, by its label.
@@ -107,7 +105,7 @@ def evaluate(
     if plant not in PLANTS:
         raise unknown("plant", plant, PLANTS)
     given = _labelled(policies)
-    if replay is not None and any(isinstance(p, str) and p == "foresight" for p in given.values()):
+    if replay is not None and any(map(_foresees, given.values())):
         raise GeoHeatError("foresight cannot run on a replay, which allows no look-ahead")
     paths = draw_paths(scenario, episodes, seed, Purpose.EVALUATION)
     units = None if observe_as is None else load_scenario(observe_as)
@@ -115,39 +113,75 @@ def evaluate(
     if record_steps:
         rows = len(given) * episodes * scenario.time.steps
         check_memory(BYTES_PER_STEP * rows, f"recording {rows:,} steps", "Use fewer episodes.")
+    notes = []
+    if replay is not None or plant != "reduced":
+        notes.append("Luck is left in, as steps here do not follow the reduced model's law.")
+    elif not remove_luck:
+        notes.append("Luck is left in, as asked.")
     with single_threaded_blas():
-        # The reference comes last, so that a mistake in the others shows before it is solved.
-        actors = {
-            label: _actor(each, label, trial) for label, each in given.items() if label != REFERENCE
-        }
-        reference = _made(given[REFERENCE], trial)
-        if not isinstance(reference, Solution):
-            raise GeoHeatError(f"the label {REFERENCE!r} is kept for the reference, a Solution")
-        check_fits(REFERENCE, reference.scenario, scenario)
-        actors[REFERENCE] = Actor(reference.act, REFERENCE, reference.origin)
-        tallies = {
-            label: Tally(Rollout(actors[label], trial), reference, record_steps) for label in given
-        }
-        # All policies move together, so that a long solution is replayed only once.
-        outside = np.zeros(len(reference.axes))
-        for step in range(scenario.time.steps):
-            outside += reference.share_outside_grid(tallies[REFERENCE].rollout.states)
-            for tally in tallies.values():
-                tally.advance()
-            if progress:
-                progress(step + 1, scenario.time.steps)
-    _warn_if_outside(reference, outside / scenario.time.steps)
-    reference_eur = tallies[REFERENCE].costs_eur()
-    scores = {label: tally.score(reference_eur) for label, tally in tallies.items()}
-    for label, score in scores.items():
-        _warn_if_unmasked(actors[label], score)
-    conditions = {"geoheat": __version__}
+        scores = _score(given, trial, not notes, record_steps, progress)
+    notes += [
+        f"Luck is left in for {label}, which knows the noise."
+        for label, each in given.items()
+        if not notes and _foresees(each)
+    ]
+    conditions: dict[str, Any] = {"geoheat": __version__, "notes": notes}
     if replay is not None:
         recorded = replay if isinstance(replay, Mapping) else vars(replay)
         conditions["replay"] = digest(
             {k: np.asarray(v).tolist() for k, v in recorded.items() if v is not None}
         )
     return Scoreboard(scenario, int(seed), plant, scores, conditions)
+
+
+def _score(
+    given: dict[str, Any],
+    trial: Trial,
+    remove_luck: bool,
+    record_steps: bool,
+    progress: Progress | None,
+) -> dict[str, Score]:
+    scenario, steps = trial.scenario, trial.scenario.time.steps
+    # The reference comes last, so that a mistake in the others shows before it is solved.
+    actors = {
+        label: _actor(each, label, trial) for label, each in given.items() if label != REFERENCE
+    }
+    reference = _made(given[REFERENCE], trial)
+    if not isinstance(reference, Solution):
+        raise GeoHeatError(f"the label {REFERENCE!r} is kept for the reference, a Solution")
+    check_fits(REFERENCE, reference.scenario, scenario)
+    actors[REFERENCE] = Actor(reference.act, REFERENCE, reference.origin)
+    luck = Luck(reference, trial) if remove_luck else None
+    tallies = {
+        label: Tally(
+            Rollout(actors[label], trial),
+            reference,
+            None if _foresees(each) else luck,
+            record_steps,
+        )
+        for label, each in given.items()
+    }
+    # All policies move together, so that a long solution is replayed only once.
+    best, outside = tallies[REFERENCE], np.zeros(len(reference.axes))
+    for step in range(steps):
+        outside += reference.share_outside_grid(best.rollout.states)
+        for tally in tallies.values():
+            tally.advance(best)
+        if progress:
+            progress(step + 1, steps)
+    scores = {label: tally.score(best) for label, tally in tallies.items()}
+
+    doubts.warn_if_outside(reference, outside / steps)
+    doubts.warn_if_storage_strays(scenario, scores[REFERENCE])
+    for label, score in scores.items():
+        doubts.warn_if_unmasked(actors[label], score)
+        if trial.plant == "reduced" and trial.replay is None and not _foresees(given[label]):
+            doubts.warn_if_beaten(label, score)
+    return scores
+
+
+def _foresees(policy: Any) -> bool:
+    return isinstance(policy, str) and policy == "foresight"
 
 
 def _labelled(policies: Any) -> dict[str, Any]:
@@ -179,24 +213,3 @@ def _actor(policy: Any, label: str, trial: Trial) -> Actor:
     if actor.observe_as:
         settings["observe_as"] = actor.observe_as.fingerprint
     return replace(actor, origin=actor.origin | {"settings": settings})
-
-
-def _warn_if_unmasked(actor: Actor, score: Score) -> None:
-    share = score.infeasible_requests / (len(score.costs_eur) * len(score.regret_by_step_eur))
-    if not actor.gets_mask and share > _TOLERATED_SHARE_INFEASIBLE:
-        message = (
-            f"{actor.name} got no mask, and asked for an infeasible action in {share:.0%} of "
-            "steps. If it was trained with one, give its predict the argument `action_masks`."
-        )
-        warnings.warn(message, ScoreWarning, stacklevel=3)
-
-
-def _warn_if_outside(reference: Solution, shares: np.ndarray) -> None:
-    left = [
-        f"{axis} in {share:.1%} of steps"
-        for axis, share in zip(reference.axes, shares, strict=True)
-        if share > _TOLERATED_SHARE_OUTSIDE
-    ]
-    if left:
-        message = f"dp's states left its grid ({', '.join(left)}), so it may be less than optimal"
-        warnings.warn(message, GridWarning, stacklevel=3)

@@ -9,6 +9,7 @@ from geoheat_baselines._scoring.intervals import (
     Interval,
     as_percent,
     format_interval,
+    has_scale,
     mean_interval,
     percent_interval,
 )
@@ -40,13 +41,16 @@ class Score:
         action_shares: the share of steps in which each action was applied.
         limit_shares: the share of steps that ended past each limit, and past "any".
         infeasible_requests: how many, in all episodes together.
-        regret_by_step_eur: the mean by which the applied action's Q-value exceeded the best.
-        regret_by_choice_eur: the same, summed over steps, as [best action, applied action].
+        regret_by_step_eur: what the decisions of each step cost over `dp`'s, with all that followed
+            from them. It adds up to `expected_regret_eur`.
+        regret_by_choice_eur: the same sum, split as [best action, applied action].
         first_episode: rows of (action that led here, tank, storage, total residual demand).
         origin: what was scored: the `policy`, its `settings` and its training `seed`, as far as
             they are known.
         steps: with `record_steps`, a column for each quantity and a row for each step of each
             episode. It is not saved.
+        costs_without_luck_eur, reference_without_luck_eur: each episode's cost less its luck, which
+            has the same mean and far less spread. `None` if the luck was left in.
     """
 
     costs_eur: np.ndarray
@@ -62,6 +66,56 @@ class Score:
     first_episode: np.ndarray
     origin: dict[str, Any] = field(default_factory=dict)
     steps: dict[str, np.ndarray] | None = field(default=None, repr=False)
+    costs_without_luck_eur: np.ndarray | None = None
+    reference_without_luck_eur: np.ndarray | None = None
+
+    @property
+    def luck_removed(self) -> bool:
+        """If not, the `expected_` figures are the plain ones."""
+        return self.costs_without_luck_eur is not None
+
+    @property
+    def expected_costs_eur(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each episode's cost and the reference's: without luck, where that was removed."""
+        if self.costs_without_luck_eur is None or self.reference_without_luck_eur is None:
+            return self.costs_eur, self.reference_costs_eur
+        return self.costs_without_luck_eur, self.reference_without_luck_eur
+
+    @property
+    def expected_cost_eur(self) -> float:
+        """The best estimate of what an episode costs on average."""
+        return float(self.expected_costs_eur[0].mean())
+
+    @property
+    def expected_cost_ci95_eur(self) -> Interval | None:
+        """Its 95% interval; `None` for a single episode."""
+        return mean_interval(self.expected_costs_eur[0])
+
+    @property
+    def expected_regret_eur(self) -> float:
+        """The best estimate of what it pays more than `dp` on average."""
+        return float(np.subtract(*self.expected_costs_eur).mean())
+
+    @property
+    def expected_regret_ci95_eur(self) -> Interval | None:
+        """Its 95% interval; `None` for a single episode."""
+        return mean_interval(np.subtract(*self.expected_costs_eur))
+
+    @property
+    def expected_regret_pct(self) -> float | None:
+        """The same as a share of `dp`'s cost; `None` where `regret_pct` is."""
+        scaled = has_scale(self.reference_costs_eur)
+        return as_percent(self.expected_regret_eur, self.expected_costs_eur[1]) if scaled else None
+
+    @property
+    def expected_regret_ci95_pct(self) -> Interval | None:
+        """Its 95% interval."""
+        own, reference = self.expected_costs_eur
+        return (
+            percent_interval(own - reference, reference)
+            if has_scale(self.reference_costs_eur)
+            else None
+        )
 
     @property
     def mean_cost_eur(self) -> float:
@@ -90,10 +144,10 @@ class Score:
 
     @property
     def regret_text(self) -> str:
-        """The regret with its interval: in percent, or in EUR where there is no percentage."""
-        if self.regret_pct is None:
-            return f"{format_interval(self.regret_eur, self.regret_ci95_eur)} EUR"
-        return f"{format_interval(self.regret_pct, self.regret_ci95_pct)} %"
+        """The expected regret and its interval: in percent, or in EUR where there is no such."""
+        if self.expected_regret_pct is None:
+            return f"{format_interval(self.expected_regret_eur, self.expected_regret_ci95_eur)} EUR"
+        return f"{format_interval(self.expected_regret_pct, self.expected_regret_ci95_pct)} %"
 
     def to_dict(self) -> dict[str, Any]:
         """Summarise the score.
@@ -108,9 +162,16 @@ class Score:
                 "applied": Action(applied).name.lower(),
                 "regret_eur": float(choices[best, applied]),
             }
-            for best, applied in zip(*np.nonzero(choices >= 0.005), strict=True)
+            for best, applied in zip(*np.nonzero(choices), strict=True)
         ]
         return {
+            "expected_cost_eur": self.expected_cost_eur,
+            "expected_cost_ci95_eur": self.expected_cost_ci95_eur,
+            "expected_regret_pct": self.expected_regret_pct,
+            "expected_regret_ci95_pct": self.expected_regret_ci95_pct,
+            "expected_regret_eur": self.expected_regret_eur,
+            "expected_regret_ci95_eur": self.expected_regret_ci95_eur,
+            "luck_removed": self.luck_removed,
             "mean_cost_eur": self.mean_cost_eur,
             "cost_ci95_eur": mean_interval(self.costs_eur),
             "regret_eur": self.regret_eur,

@@ -29,7 +29,7 @@ class Scoreboard(Mapping[str, Score]):
     Attributes:
         scenario, seed, plant: as given to `evaluate`.
         scores: the same mapping, as a dict.
-        conditions: the `geoheat` version, and a hash of the `replay` if there was one.
+        conditions: the `geoheat` version, `notes` on what was not done, and a hash of any `replay`.
     """
 
     scenario: Scenario
@@ -54,12 +54,12 @@ class Scoreboard(Mapping[str, Score]):
 
     def __repr__(self) -> str:
         width = max(map(len, self))
-        return "\n".join(
-            f"{name:<{width}}  {score.mean_cost_eur:9.2f} EUR  regret "
-            f"{score.regret_text}  "
+        lines = [
+            f"{name:<{width}}  {score.expected_cost_eur:9.2f} EUR  regret {score.regret_text}  "
             f"infeasible requests {score.infeasible_requests}"
             for name, score in self.items()
-        )
+        ]
+        return "\n".join([*lines, *self.conditions.get("notes", [])])
 
     def to_dict(self) -> dict[str, Any]:
         """Summarise all scores.
@@ -141,10 +141,10 @@ class Scoreboard(Mapping[str, Score]):
         """
         header, arrays = read_archive(path, "result", FORMAT_VERSION)
         with refusing_damage(path, "result"):
-            scores = {
-                name: Score(**plain | {key: arrays[f"{index}_{key}"] for key in _ARRAYS})
-                for index, (name, plain) in enumerate(header["scores"].items())
-            }
+            scores = {}
+            for index, (name, plain) in enumerate(header["scores"].items()):
+                own = {key: arrays[at] for key in _ARRAYS if (at := f"{index}_{key}") in arrays}
+                scores[name] = Score(**plain | own)
             return cls(
                 stored_scenario(header),
                 header["seed"],
@@ -169,8 +169,12 @@ class Scoreboard(Mapping[str, Score]):
                 for name, score in self.items()
             },
         }
-        scores = enumerate(self.values())
-        return header, {f"{i}_{key}": getattr(score, key) for i, score in scores for key in _ARRAYS}
+        arrays = {
+            f"{i}_{key}": getattr(score, key)
+            for i, score in enumerate(self.values())
+            for key in _ARRAYS
+        }
+        return header, {name: array for name, array in arrays.items() if array is not None}
 
 
-_ARRAYS = [each.name for each in fields(Score) if each.type is np.ndarray]
+_ARRAYS = [each.name for each in fields(Score) if each.type in (np.ndarray, np.ndarray | None)]

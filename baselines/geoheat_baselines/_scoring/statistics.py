@@ -1,8 +1,8 @@
 """Statistics over training seeds and episodes together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class Summary:
         worst_5pct_cost_eur: the mean over each seed's costliest 5% of episodes.
         beats_reference: the chance that an episode costs less than under `dp`; ties count half.
         regret_eur: the same regret in EUR, which exists also where a percentage does not.
+        expected_cost_eur, expected_regret_pct, expected_regret_eur, expected_iqm_regret_pct: the
+            same figures without luck, if `luck_removed`; otherwise the plain ones.
     """
 
     seeds: int
@@ -50,6 +52,11 @@ class Summary:
     worst_5pct_cost_eur: Estimate
     beats_reference: Estimate
     regret_eur: Estimate = _UNDEFINED
+    expected_cost_eur: Estimate = _UNDEFINED
+    expected_regret_pct: Estimate = _UNDEFINED
+    expected_regret_eur: Estimate = _UNDEFINED
+    expected_iqm_regret_pct: Estimate = _UNDEFINED
+    luck_removed: bool = False
 
 
 def summarise(scores: Sequence[Score]) -> Summary:
@@ -73,21 +80,31 @@ def summarise(scores: Sequence[Score]) -> Summary:
     seeds, episodes = costs.shape
     wins, scaled = _wins(costs, reference), has_scale(reference)
 
+    luck_removed = all(score.luck_removed for score in scores)
+    plain = costs, np.broadcast_to(reference, costs.shape)
+    expected = (
+        np.array([s.expected_costs_eur for s in scores]).swapaxes(0, 1) if luck_removed else plain
+    )
+
+    def means(pair: Any, rows: np.ndarray, columns: np.ndarray) -> list[float]:
+        """Cost, regret in percent, regret in EUR, and the interquartile mean of the regrets."""
+        own, base = (each[:, columns].mean(axis=1)[rows] for each in pair)
+        scale = abs(base.mean()) / 100 if scaled and base.mean() else np.nan
+        excess = own - base
+        return [
+            own.mean(),
+            excess.mean() / scale,
+            excess.mean(),
+            _interquartile_mean(excess) / scale,
+        ]
+
     def statistics(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        drawn, base = costs[rows][:, columns], reference[columns].mean()
-        excess = (drawn - reference[columns]).mean(axis=1)
-        regrets = 100 * excess / abs(base) if scaled and base else np.full(len(rows), np.nan)
+        drawn = costs[rows][:, columns]
         worst = np.sort(drawn, axis=1)[:, -max(1, round(_TAIL * len(columns))) :]
-        middles = _interquartile_mean(regrets), _interquartile_mean(drawn)
+        cost, regret_pct, regret_eur, middle_pct = means(plain, rows, columns)
+        spread = _interquartile_mean(drawn), worst.mean(), wins[rows][:, columns].mean()
         return np.array(
-            [
-                drawn.mean(),
-                regrets.mean(),
-                *middles,
-                worst.mean(),
-                wins[rows][:, columns].mean(),
-                excess.mean(),
-            ]
+            [cost, regret_pct, middle_pct, *spread, regret_eur, *means(expected, rows, columns)]
         )
 
     values = statistics(np.arange(seeds), np.arange(episodes))
@@ -105,8 +122,8 @@ def summarise(scores: Sequence[Score]) -> Summary:
         )
         lows, highs = np.where(np.isnan(values), np.nan, drawn.confidence_interval)
     triples = zip(values.tolist(), lows.tolist(), highs.tolist(), strict=True)
-    estimates = (Estimate(*(None if np.isnan(x) else x for x in triple)) for triple in triples)
-    return Summary(seeds, episodes, *estimates)
+    estimates: Any = (Estimate(*(None if np.isnan(x) else x for x in triple)) for triple in triples)
+    return replace(Summary(seeds, episodes, *estimates), luck_removed=luck_removed)
 
 
 def probability_of_improvement(first: Sequence[Score], second: Sequence[Score]) -> float:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from geoheat_baselines._episodes import Rollout
+from geoheat_baselines._scoring.attribution import Attribution
+from geoheat_baselines._scoring.luck import Luck
 from geoheat_baselines._scoring.score import COST_PARTS, ENERGIES, Score
 from geoheat_baselines._scoring.step_log import StepLog
 from geoheat_baselines._solvers import Solution
@@ -11,20 +13,25 @@ from geoheat_env._physics import DEMAND, STORAGE, TANK, Action, Input, Ledger
 
 
 class Tally:
-    """Adds up one policy's rollout."""
+    """Adds up one policy's rollout. Each step, the reference's own tally must advance first.
 
-    def __init__(self, rollout: Rollout, reference: Solution, record_steps: bool) -> None:
+    With `luck`, it also keeps each episode's cost without its luck.
+    """
+
+    def __init__(
+        self, rollout: Rollout, reference: Solution, luck: Luck | None, record_steps: bool
+    ) -> None:
+        self.rollout, self._reference, self._luck = rollout, reference, luck
         self._log = StepLog() if record_steps else None
-        self.rollout, self._reference = rollout, reference
+        self._excess_eur = np.zeros(len(rollout.states))
         self._running_eur = np.zeros(len(rollout.states))
         self._by_action_eur, self._counts = np.zeros(len(Action)), np.zeros(len(Action))
         self._ledger, self._crossings = np.zeros(len(Ledger)), np.zeros(len(LIMITS) + 1)
         self._infeasible = 0
-        self._regret_by_step_eur = np.zeros(rollout.tables.steps)
-        self._regret_by_choice_eur = np.zeros((len(Action), len(Action)))
+        self._attribution = Attribution(rollout.tables.steps, len(rollout.states))
         self._first_episode = [self._first_row(Action.WAIT)]
 
-    def advance(self) -> None:
+    def advance(self, best: "Tally") -> None:
         rollout = self.rollout
         step, states = rollout.step, rollout.states
         rollout.advance()
@@ -43,22 +50,41 @@ class Tally:
         q_values = self._reference.q_values(step, states)
         if self._log:
             self._log.add(rollout, states, q_values)
-        best, episodes = q_values.argmin(axis=1), np.arange(len(states))
-        lost_eur = np.nan_to_num(q_values[episodes, applied] - q_values[episodes, best], posinf=0)
-        self._regret_by_step_eur[step] = lost_eur.mean()
-        np.add.at(self._regret_by_choice_eur, (best, applied), lost_eur / len(states))
+        values_eur = q_values.min(axis=1)
+        if not np.isfinite(values_eur).all():
+            values_eur = self._reference.values(step, states)
+        # What the step costs, less the value before it. The value after it is `_after_eur`.
+        self._step_eur, self._values_eur = outcome.cost_eur - values_eur, values_eur
+        if self._luck:
+            self._after_eur = self._luck.mean_next_values(step, states, applied)
+            self._excess_eur += self._step_eur + self._after_eur
+
+        if step and not self._luck:  # Only now is the value after the last step known.
+            self._attribution.charge(values_eur - best._values_eur)
+        self._attribution.decide(step, q_values.argmin(axis=1), applied, best.rollout.applied)
+        self._attribution.charge(self._step_eur - best._step_eur)
+        if self._luck:
+            self._attribution.charge(self._after_eur - best._after_eur)
+
+    def expected_costs_eur(self) -> np.ndarray | None:
+        return self._luck.mean_start_value + self._excess_eur if self._luck else None
 
     def costs_eur(self) -> np.ndarray:
         return self._running_eur + self.rollout.terminal_cost_eur()
 
-    def score(self, reference_costs_eur: np.ndarray) -> Score:
+    def score(self, best: "Tally") -> Score:
+        if not self._luck:
+            self._attribution.charge(
+                self.rollout.terminal_cost_eur() - best.rollout.terminal_cost_eur()
+            )
+        self._attribution.settle()
         episodes, steps = len(self._running_eur), self._counts.sum()
         paying = self._by_action_eur[[Action.FUEL, Action.HEAT_PUMP, Action.STORE]] / episodes
         split = [*paying.tolist(), float(self.rollout.terminal_cost_eur().mean())]
         ledger = (self._ledger / episodes).tolist()
         return Score(
             costs_eur=self.costs_eur(),
-            reference_costs_eur=reference_costs_eur,
+            reference_costs_eur=best.costs_eur(),
             cost_split_eur=dict(zip(COST_PARTS, split, strict=True)),
             energy_kwh={name: ledger[Ledger[f"{name.upper()}_KWH"]] for name in ENERGIES},
             fuel_units=ledger[Ledger.FUEL_UNITS],
@@ -67,9 +93,11 @@ class Tally:
                 zip((*LIMITS, "any"), (self._crossings / steps).tolist(), strict=True)
             ),
             infeasible_requests=self._infeasible,
-            regret_by_step_eur=self._regret_by_step_eur,
-            regret_by_choice_eur=self._regret_by_choice_eur,
+            regret_by_step_eur=self._attribution.by_step_eur,
+            regret_by_choice_eur=self._attribution.by_choice_eur,
             first_episode=np.array(self._first_episode),
+            costs_without_luck_eur=self.expected_costs_eur(),
+            reference_without_luck_eur=best.expected_costs_eur() if self._luck else None,
             origin=self.rollout.actor.origin,
             steps=self._log.columns() if self._log else None,
         )

@@ -23,6 +23,7 @@ from geoheat_env._physics import (
 # Intervals on each axis at resolution 1. Modes past the listed ones get one interval. Cost is most
 # sensitive to the storage's temperature, which moves in small steps that interpolation blurs.
 _DEMAND_INTERVALS, _PRICE_INTERVALS, _TANK_INTERVALS, _STORAGE_INTERVALS = 10, 4, 47, 24
+_INTERVALS_PER_BOILER_STEP, _MOST_TANK_INTERVALS = 2.5, 500
 _MODE_INTERVALS = {2: (8,), 3: (4, 2), 4: (4, 2, 2)}  # By reduced order.
 # The storage's steps are this much longer from this share of its range above the terminal target.
 _WARM_STRETCH, _PAST_TARGET = 3.0, 0.05
@@ -57,9 +58,8 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     noise_k = np.linalg.norm(tables.transition[:, Action.WAIT, -NOISES:, TANK], axis=1).max()
     past_k = max(4 * noise_k, 0.02 * (tank.max_c - tank.min_c))
     coldest_c, hottest_c = np.quantile(visited[:, TANK], [_RARE, 1 - _RARE])
-    tank_axis = axis(
-        min(tank.min_c - past_k, coldest_c), max(tank.max_c + past_k, hottest_c), _TANK_INTERVALS
-    )
+    ends_c = min(tank.min_c - past_k, coldest_c), max(tank.max_c + past_k, hottest_c)
+    tank_axis = axis(*ends_c, _tank_intervals(tables, ends_c[1] - ends_c[0]))
     if storage.enabled:
         counts = [*_MODE_INTERVALS.get(storage.order, _MODE_INTERVALS[4]), *[1] * storage.order]
         modes = [axis(-1, 1, count) for count in counts[: storage.order - 1]]
@@ -104,6 +104,14 @@ def _axis(lowest: float, highest: float, intervals: float) -> np.ndarray:
     if highest - lowest < 1e-9:
         return np.array([lowest + 0.0])
     return np.linspace(lowest, highest, max(1, round(intervals)) + 1)
+
+
+def _tank_intervals(tables: StepTables, span_k: float) -> int:
+    """Interpolation blurs a move that is shorter than an interval, so a slow tank gets more."""
+    offsets = tables.transition[0, :, tables.size, TANK]
+    boiler_k = max(offsets[Action.FUEL] - offsets[Action.WAIT], 1e-9)
+    wanted = round(_INTERVALS_PER_BOILER_STEP * span_k / boiler_k)
+    return min(max(wanted, _TANK_INTERVALS), _MOST_TANK_INTERVALS)
 
 
 def _limited_temperature(tables: StepTables) -> np.ndarray:

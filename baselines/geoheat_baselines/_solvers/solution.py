@@ -196,6 +196,8 @@ class Solution(Policy):
         write_archive(path, "solution", FORMAT_VERSION, header, arrays)
 
     def _look_ahead(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
+        if len(steps) and (steps == steps[0]).all():
+            return self._scheme.q_values(int(steps[0]), self._expected[int(steps[0])], states)
         q_values = np.empty((len(states), len(Action)))
         for step in np.unique(steps).tolist():
             now = steps == step

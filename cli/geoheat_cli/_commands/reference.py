@@ -67,7 +67,7 @@ def converge(
     ] = None,
     episodes: Annotated[
         int | None,
-        typer.Option(help="For each start. Default: 40,000 of 72 steps, or as many steps."),
+        typer.Option(help="For each start. Default: 2,000 of 72 steps, or as many steps."),
     ] = None,
     seed: flags.Seed = 0,
     plot: Annotated[Path | None, typer.Option(help="Draw the study into this PNG file.")] = None,
@@ -142,3 +142,43 @@ def dataset(
         result = write_dataset(scenario, episodes, seed, exploration, dataset_id)
     text = "wrote {id} to {path}: {episodes:,} episodes, mean cost {mean_cost_eur:.2f} EUR"
     emit(result, as_json, text.format(**result))
+
+
+def bound(
+    scenario: flags.Scenario = "paper",
+    episodes: Annotated[
+        int | None, typer.Option(help="Default: 400, and fewer if they are long.")
+    ] = None,
+    seed: flags.Seed = 0,
+    beam: Annotated[
+        int | None, typer.Option(help="Plans that the search follows at a time. Default: 256.")
+    ] = None,
+    resolution: Annotated[
+        float | None,
+        typer.Option(help="Of the grid that measures the luck. Default: 1.5, or 1 if slow."),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Keep it in this folder, for a report.")] = None,
+    start_date: flags.StartDate = None,
+    days: flags.Days = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Bound the optimal cost from below, and say how far dp can be above it."""
+    import geoheat_studies
+
+    loaded = load_scenario(scenario).window(start_date, days)
+    options = {"episodes": episodes, "seed": seed, "beam": beam, "resolution": resolution}
+    with progress_bar(f"searching {loaded.name}") as progress:
+        found = geoheat_studies.bound(loaded, out, progress=progress, **options)
+    result = found.to_dict()
+    lines = ([f"{row['beam']:,}", f"{row['lower_bound_eur']:.2f}"] for row in result["by_beam"])
+    emit(
+        result,
+        as_json,
+        table(
+            ["plans followed", "figure, EUR"],
+            lines,
+            f"{loaded.name}: {result['episodes']:,} episodes",
+        ),
+        str(found),
+        f"Not charged for its luck, the planner pays {result['clairvoyant_cost_eur']:.2f} EUR.",
+    )

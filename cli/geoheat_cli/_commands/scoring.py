@@ -37,6 +37,12 @@ def evaluate(
     steps_csv: Annotated[
         Path | None, typer.Option(help="Write every step of every episode to this file.")
     ] = None,
+    remove_luck: Annotated[
+        bool,
+        typer.Option(
+            "--remove-luck/--keep-luck", help="Keeping it is quicker, with wider intervals."
+        ),
+    ] = True,
     start_date: flags.StartDate = None,
     days: flags.Days = None,
     as_json: flags.Json = False,
@@ -59,6 +65,7 @@ def evaluate(
             deterministic=not stochastic,
             observe_as=observe_as,
             record_steps=bool(steps_csv),
+            remove_luck=remove_luck,
         )
         if steps_csv:
             board.save_steps(steps_csv)

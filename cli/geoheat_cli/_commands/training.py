@@ -56,7 +56,7 @@ def train(
     """Train an agent. Repeat the command to resume after an interruption."""
     import geoheat_agents
     from geoheat_agents import AGENT_FILE, read_config
-    from geoheat_agents._training import plan_run
+    from geoheat_agents._training import best_validation, plan_run
 
     changes = read_config(config) if config else {}
     changes |= dict(map(_assignment, assignments or []))
@@ -73,12 +73,15 @@ def train(
     except KeyboardInterrupt:
         stderr.print(f"stopped. The same command resumes from the last checkpoint in {folder}.")
         raise
-    best = min(agent.metadata["history"], key=lambda row: row["cost_eur"])
-    regret = "" if best["regret_pct"] is None else f", {best['regret_pct']:.2f}% above dp"
+    best = best_validation(agent.metadata["history"])
+    cost_eur, regret_pct = (
+        best.get(f"expected_{key}", best[key]) for key in ("cost_eur", "regret_pct")
+    )
+    regret = "" if regret_pct is None else f", {regret_pct:.2f}% above dp"
     emit(
         {"agent": str(folder / AGENT_FILE), "folder": str(folder), "best": best, **agent.metadata},
         as_json,
-        f"best validation at step {best['steps']:,}: {best['cost_eur']:.2f} EUR{regret}",
+        f"best validation at step {best['steps']:,}: {cost_eur:.2f} EUR{regret}",
         f"wrote {folder / AGENT_FILE}",
     )
 

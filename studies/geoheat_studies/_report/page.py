@@ -49,15 +49,16 @@ def _html(section: Section) -> str:
         f"{scenario.fingerprint}.</p>",
         _block(
             "Scoreboard",
-            "Brackets are 95% bootstrap intervals over seeds and episodes. IQM is the "
+            "Regret and cost are without the luck of each episode, which leaves their means as "
+            "they are. Brackets are 95% bootstrap intervals over seeds and episodes. IQM is the "
             "interquartile mean over seeds. P(beats dp) is the share of episodes that cost less; "
             "ties count half.",
-            scoreboard.to_html(),
+            scoreboard.to_html() + "".join(f"<p>{escape(note)}</p>" for note in section.notes),
         ),
     ]
     if trained:
         rule = section.ranked.get("rule")
-        curves = plots.learning_curves(trained, rule.regret_pct.value if rule else None)
+        curves = plots.learning_curves(trained, rule.expected_regret_pct.value if rule else None)
         caption = "Each seed on the validation episodes. The median seed is bold."
         parts.append(_block("Learning", caption, _pictures({"Learning curves": curves})))
     fitting = [e for e in trained if e.agents[0].scenario.fingerprint == scenario.fingerprint]
@@ -68,7 +69,9 @@ def _html(section: Section) -> str:
             "Regret by hour": plots.regret_by_step(shown, scenario),
             "Regret by wrong action": plots.regret_by_choice(shown),
         }
-        caption = "By how much each applied action's Q-value exceeds the best one's, under dp."
+        caption = (
+            "What each decision unlike dp's cost, with what followed. It adds up to the regret."
+        )
         parts.append(_block("Where the regret arises", caption, _pictures(regrets)))
     episodes = {
         f"An episode of {each.label}": plots.episode(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geoheat_baselines import probability_of_improvement, summarise
+from geoheat_baselines import LowerBound, probability_of_improvement, summarise
 from geoheat_baselines._scoring import COST_PARTS
 from geoheat_env import Action
 from geoheat_studies._comparisons import Comparison
@@ -16,10 +16,12 @@ from geoheat_studies._report.tables import Cell, ReportTable
 class Section:
     """One comparison. `ranked` has each contender's `Summary`, from the cheapest to the dearest."""
 
-    def __init__(self, comparison: Comparison) -> None:
-        self.comparison = comparison
+    def __init__(self, comparison: Comparison, bound: LowerBound | None = None) -> None:
+        self.comparison, self.bound = comparison, bound
         found = {label: summarise(each.scores) for label, each in comparison.contenders.items()}
-        self.ranked = dict(sorted(found.items(), key=lambda item: item[1].mean_cost_eur.value or 0))
+        self.ranked = dict(
+            sorted(found.items(), key=lambda item: item[1].expected_regret_eur.value or 0)
+        )
         self._scores = {label: comparison.contenders[label].scores for label in self.ranked}
 
     @property
@@ -32,6 +34,16 @@ class Section:
             ", against an older or another reference": not comparison.reference_is_current,
         }
         return comparison.scenario.name + "".join(mark for mark, true in marks.items() if true)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the scoreboard must know."""
+        lucky = [label for label, summary in self.ranked.items() if not summary.luck_removed]
+        notes = [f"Luck is left in the figures of {', '.join(lucky)}."] if lucky else []
+        return [
+            *notes,
+            str(self.bound or "No lower bound is known: `geoheat bound --out` adds one."),
+        ]
 
     @functools.cached_property
     def tables(self) -> list[ReportTable]:
@@ -46,6 +58,7 @@ class Section:
             "episodes": comparison.episodes,
             "seed": comparison.seed,
             "reference_is_current": comparison.reference_is_current,
+            "bound": self.bound and self.bound.to_dict(),
             "policies": {label: self._policy(label) for label in self.ranked},
         }
 
@@ -76,10 +89,14 @@ class Section:
         for label, summary in self.ranked.items():
             infeasible = sum(score.infeasible_requests for score in self._scores[label])
             means = (
-                summary.regret_pct if in_percent else summary.regret_eur,
-                summary.mean_cost_eur,
+                summary.expected_regret_pct if in_percent else summary.expected_regret_eur,
+                summary.expected_cost_eur,
             )
-            others = (summary.iqm_regret_pct, summary.worst_5pct_cost_eur, summary.beats_reference)
+            others = (
+                summary.expected_iqm_regret_pct,
+                summary.worst_5pct_cost_eur,
+                summary.beats_reference,
+            )
             rows.append([label, *means, *others, summary.seeds, infeasible])
         return ReportTable("scoreboard", [*header, "seeds", "infeasible requests"], rows)
 

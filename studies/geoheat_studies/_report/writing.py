@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from geoheat_env._support import PathLike, file_name, write_csv, write_text
+from geoheat_studies._bounds import find_bound
 from geoheat_studies._comparisons import read_comparisons
 from geoheat_studies._report.page import html_page
 from geoheat_studies._report.section import Section
@@ -54,7 +55,12 @@ def report(results: PathLike | Sequence[PathLike], out: PathLike | None = None) 
         GeoHeatError: if there are no results, or a file cannot be read or written.
     """
     paths = [Path(results)] if isinstance(results, str | os.PathLike) else list(map(Path, results))
-    sections = [Section(comparison) for comparison in read_comparisons(paths)]
+    sections = []
+    for comparison in read_comparisons(paths):
+        is_modelled = comparison.plant == "reduced" and not comparison.replay
+        sections.append(
+            Section(comparison, find_bound(comparison.scenario, paths) if is_modelled else None)
+        )
     folder = Path(out or (paths[0] if paths[0].is_dir() else paths[0].parent))
     files, stems = [], set()
     for section in sections:

@@ -78,7 +78,9 @@ def learning_curves(contenders: Sequence[Contender], rule_regret_pct: float | No
             history = agent.metadata["history"]
             axes.plot(
                 [row["steps"] / 1e6 for row in history],
-                np.array([row["regret_pct"] for row in history], float),
+                np.array(
+                    [row.get("expected_regret_pct", row["regret_pct"]) for row in history], float
+                ),
                 color=f"C{index}",
                 linewidth=2 if seed == contender.typical else 0.7,
                 label=plain(contender.label) if seed == contender.typical else None,

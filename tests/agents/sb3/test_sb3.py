@@ -148,3 +148,36 @@ def test_a_users_own_models_are_scored_with_no_adapter(short):
     assert board["PPO"].infeasible_requests + board["DQN"].infeasible_requests > 0
     with pytest.raises(GeoHeatError, match=r"PPO takes observations of shape \(6,\)"):
         evaluate(models, "paper", episodes=2)
+
+
+def test_gap_widening_keeps_the_best_value_and_stretches_the_gaps():
+    class Bandit(gymnasium.Env):
+        observation_space, action_space = (
+            gymnasium.spaces.Box(0, 1, (1,)),
+            gymnasium.spaces.Discrete(3),
+        )
+
+        def reset(self, **_):
+            return np.ones(1, np.float32), {}
+
+        def step(self, action):
+            return np.ones(1, np.float32), [1.0, 0.8, 9.0][action], True, False, {}
+
+        def action_masks(self):
+            return np.array([1, 1, 0])
+
+    settings = {"learning_rate": 0.02, "target_update_interval": 10, "exploration_final_eps": 1.0}
+    model = MaskedDQN(
+        "MlpPolicy",
+        Bandit(),
+        gap_widening=0.5,
+        policy_kwargs={"net_arch": []},
+        train_freq=1,
+        seed=0,
+        **settings,
+    )
+    with torch.no_grad():
+        model.q_net.q_net[-1].bias[2] = 5
+    assert model.learn(700).q_net(torch.ones(1, 1))[0, :2].tolist() == pytest.approx(
+        [1, 0.6], abs=0.02
+    )

@@ -14,7 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from geoheat_agents import hyperparameters, load, train
 from geoheat_agents._hyperparameters import ALGORITHMS
 from geoheat_agents._sb3.models import build_model, network_arrays
-from geoheat_baselines import evaluate
+from geoheat_baselines import evaluate, solve
 from geoheat_env import Action, GeoHeatError
 
 
@@ -73,14 +73,14 @@ def test_it_learns_logs_and_keeps_the_best(algorithm, short, tmp_path):
     }
     agent = train(algorithm, short, 0, settings, folder=tmp_path)
     with (tmp_path / "progress.csv").open() as file:
-        regrets = [float(row["regret_pct"]) for row in csv.DictReader(file)]
-    events = EventAccumulator(str(tmp_path)).Reload().Scalars("validation/regret_pct")
+        regrets = [float(row["expected_regret_pct"]) for row in csv.DictReader(file)]
+    events = EventAccumulator(str(tmp_path)).Reload().Scalars("validation/expected_regret_pct")
     assert [event.value for event in events] == approx(regrets, rel=1e-5)
     assert len(regrets) == 6 and min(regrets) < 5 < regrets[0]
 
     from geoheat_baselines._scoring.validation import Validation
 
-    assert Validation(short, 300).score(agent)["regret_pct"] == approx(min(regrets))
+    assert Validation(short, 300).score(agent)["expected_regret_pct"] == approx(min(regrets))
     score = evaluate({"agent": agent}, short, 300)["agent"]
     assert score.regret_pct < 6 and score.infeasible_requests == 0
     assert not (tmp_path / "checkpoint.npz").exists()
@@ -113,7 +113,13 @@ def test_the_numpy_agent_is_the_torch_model(algorithm, short, tiny):
 def test_shaping_changes_every_return_by_the_same_amount(short, tiny):
     returns = []
     for shaping in (0, 0.3):
-        changes = {"envs": 1, "reward_scale": 67.5, "tank_shaping": shaping, "storage_shaping": 0}
+        changes = {
+            "luck_pairs": 0,
+            "envs": 1,
+            "reward_scale": 67.5,
+            "tank_shaping": shaping,
+            "storage_shaping": 0,
+        }
         env = build_model("dqn", short, hyperparameters("dqn", short, **tiny | changes), 0).env
         env.reset()
         returns.append(
@@ -170,9 +176,39 @@ def test_the_recorded_command_makes_the_same_agent(short, tiny, tmp_path, geohea
         ("ppo", -1, {}, "seed = -1"),
         ("ppo", 0, {"learning_rat": 1}, "Did you mean 'learning_rate'"),
         ("ppo", 0, {"gamma": 2}, "gamma = 2: must be less than or equal to 1"),
+        ("ppo", 0, {"envs": 25, "rollout_steps": 41, "batch_size": 1024}, "a batch of one"),
         ("dqn", 0, {"cloning_episodes": 5}, "only ppo starts from a clone"),
     ],
 )
 def test_refusals(algorithm, seed, settings, words):
     with pytest.raises(GeoHeatError, match=words):
         train(algorithm, "paper", seed, settings)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_a_run_of_one_update_learns(algorithm, short, tiny):
+    changes = {"steps": 512, "rollout_steps": 16, "warm_up_steps": 1}
+    model = build_model(algorithm, short, hyperparameters(algorithm, short, **tiny | changes), 0)
+    before = network_arrays(model)[1]
+    assert not any(map(np.array_equal, before, network_arrays(model.learn(512))[1]))
+
+
+def test_taking_luck_out_of_rewards_keeps_their_mean_and_steadies_the_learners_error(short, tiny):
+    reference, found = solve(short), []
+    for pairs in (0, 2):
+        changes = {"envs": 2400, "luck_pairs": pairs}
+        env = build_model("dqn", short, hyperparameters("dqn", short, **tiny | changes), 0).env
+
+        def critic(observations, masks=None, env=env):
+            to_pay_eur = reference.values(*reference.operator.decode(observations))
+            return -env.scale * (to_pay_eur + env.potential_eur(observations))
+
+        env.critic, observations, errors = critic, env.reset(), []
+        for _ in range(12):
+            following, rewards, dones, _ = env.step(reference.predict(observations)[0])
+            errors.append(rewards + ~dones * critic(following) - critic(observations))
+            observations = following
+        found.append(np.concatenate(errors))
+    plain, steadied = found
+    assert steadied.mean() == approx(plain.mean(), abs=3 * plain.std() / len(plain) ** 0.5)
+    assert steadied.std() < plain.std() / 3

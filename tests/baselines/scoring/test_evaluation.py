@@ -125,8 +125,7 @@ def test_every_step_as_a_table(short, tmp_path):
 def test_regret_by_hour_and_by_action_explains_the_regret(board, name):
     score = board[name]
     assert score.regret_by_choice_eur.sum() == approx(score.regret_by_step_eur.sum())
-    error_eur = stats.sem(score.costs_eur - score.reference_costs_eur)
-    assert score.regret_by_step_eur.sum() == approx(score.regret_eur, abs=4 * error_eur + 1)
+    assert score.regret_by_step_eur.sum() == approx(score.expected_regret_eur)
     assert not score.regret_by_choice_eur.diagonal().any()
     assert board["dp"].regret_by_step_eur.sum() < 1e-3
 

@@ -44,10 +44,10 @@ def test_the_tables_agree_and_are_inert(board, tmp_path):
     texts = {path.suffix: path.read_text() for path in tmp_path.glob("out/tables/*-scoreboard.*")}
     _, row = csv.DictReader(texts[".csv"].splitlines())
     assert (row["policy"], row["seeds"]) == (f"'{HOSTILE}", "1")
-    assert float(row["regret, %"]) == pytest.approx(board[HOSTILE].regret_pct)
+    assert float(row["regret, %"]) == pytest.approx(board[HOSTILE].expected_regret_pct)
     assert float(row["regret, %, low"]) < float(row["regret, %"]) < float(row["regret, %, high"])
     for suffix, separator in ((".md", r"(?<!\\)\|"), (".tex", r"(?<!\\)&")):
-        assert f"{board[HOSTILE].regret_pct:.2f}" in texts[suffix]
+        assert f"{board[HOSTILE].expected_regret_pct:.2f}" in texts[suffix]
         counts = {len(re.findall(separator, line)) for line in texts[suffix].splitlines()}
         assert len(counts - {0}) == 1
     assert not re.search(r"(?<!\\)[%$_]", texts[".tex"]) and "<script>" not in texts[".md"]

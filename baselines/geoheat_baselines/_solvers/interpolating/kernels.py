@@ -108,7 +108,7 @@ def smooth(
 
 
 @inlined
-def _corners(
+def corners(
     storage: np.ndarray, step_map: np.ndarray, storage_axes: StorageAxes, scratch: tuple
 ) -> int:
     """Count the storage nodes around where `step_map` takes `storage`.
@@ -158,18 +158,25 @@ def _storage_part(storage: np.ndarray, matrix: np.ndarray, column: int) -> float
 
 
 @inlined
-def _blend(
-    rows: np.ndarray, nodes: np.ndarray, weights: np.ndarray, count: int, total: np.ndarray
+def blend(
+    rows: np.ndarray,
+    begin: int,
+    nodes: np.ndarray,
+    weights: np.ndarray,
+    count: int,
+    total: np.ndarray,
 ) -> None:
+    """The weighted sum of `count` of the `rows`, from their column `begin` on."""
     for k in range(len(total)):
         total[k] = 0
     for n in range(0, count - 3, 4):
-        a, b, c, d = rows[nodes[n]], rows[nodes[n + 1]], rows[nodes[n + 2]], rows[nodes[n + 3]]
+        a, b = rows[nodes[n], begin:], rows[nodes[n + 1], begin:]
+        c, d = rows[nodes[n + 2], begin:], rows[nodes[n + 3], begin:]
         wa, wb, wc, wd = weights[n], weights[n + 1], weights[n + 2], weights[n + 3]
         for k in range(len(total)):
             total[k] += wa * a[k] + wb * b[k] + wc * c[k] + wd * d[k]
     for n in range(count - count % 4, count):
-        _add_scaled(total, weights[n], rows[nodes[n]])
+        _add_scaled(total, weights[n], rows[nodes[n], begin:])
 
 
 @kernel(fast_math=True)
@@ -197,8 +204,8 @@ def back_up(
             tank_base[action] = step_map[one, TANK] + _storage_part(storage, step_map, TANK)
             cost_base[action] = step_map[one, cost] + _storage_part(storage, step_map, cost)
             if _SPILL < action < _FUEL:  # Spilling and fuel leave the storage as waiting does.
-                count = _corners(storage, step_map, axes, scratch)
-                _blend(flat, nodes, weights, count, blended[action, :-1])
+                count = corners(storage, step_map, axes, scratch)
+                blend(flat, 0, nodes, weights, count, blended[action, :-1])
         terms = add_storage(test, offsets, storage_states, node, 0)
 
         for level in range(levels):
@@ -268,7 +275,7 @@ def look_ahead(
         price_share, level_share = positions[state, 0] - price, positions[state, 1] - level
         for action in (_STORE, _HEAT_PUMP, _WAIT, _SPILL, _FUEL):
             if _SPILL < action < _FUEL:  # The last two leave the storage as waiting does.
-                count = _corners(storage, step_maps[action], axes, scratch)
+                count = corners(storage, step_maps[action], axes, scratch)
             below = int(positions[state, 2 + action])
             share, above = positions[state, 2 + action] - below, min(below + 1, width - 1)
             total = 0.0

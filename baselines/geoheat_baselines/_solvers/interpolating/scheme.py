@@ -11,12 +11,14 @@ noise. It gets extra columns of S, for the hot end of the tank axis where it can
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from geoheat_baselines._solvers.grid import Grid
 from geoheat_baselines._solvers.interpolating import kernels
+from geoheat_baselines._solvers.interpolating.averaging import ValueFunction, mean_terminal_costs
 from geoheat_baselines._solvers.interpolating.kernels import (
     DemandLevels,
     Nodes,
@@ -115,9 +117,36 @@ class InterpolatingScheme(MultilinearScheme):
         return self._back_up(step, table, self._levels)
 
     def q_values(self, step: int, table: np.ndarray, states: np.ndarray) -> np.ndarray:
+        if step == self.tables.steps - 1:
+            # The terminal cost bends sharply between nodes, but its mean has a closed form.
+            means, loadings = self._means(step, states), self.tables.transition[step, :, -NOISES:]
+            spreads_k = np.linalg.norm(loadings[..., TANK], axis=1)
+            return means[..., -1].T + mean_terminal_costs(
+                means, spreads_k, self.tables.terminal_prices
+            )
         demand = np.clip(states[:, DEMAND], *self.grid.demand[[0, -1]])
         demand_nodes = fractional_index(self.grid.demand, demand)
         return self._look_ahead(step, table, states, demand_nodes, self.tank_shifts(demand))
+
+    def value_function(self, step: int, table: np.ndarray | None) -> ValueFunction:
+        """At the horizon, there is no `table`."""
+        axes = (self.grid.demand, self.grid.price, self.grid.tank)
+        firsts: Any = tuple(float(axis[0]) for axis in axes)
+        per_unit: Any = tuple(float(nodes_per_unit(axis)) for axis in axes)
+        expected = np.empty((0, 1, 1, 1), np.float32) if table is None else table
+        shift = float(-self._slope * self._kept_demand)
+        prices = self.tables.terminal_prices
+        return ValueFunction(
+            expected,
+            self.rules(step),
+            self._axes,
+            firsts,
+            per_unit,
+            len(self.grid.tank),
+            shift,
+            prices,
+            step == self.tables.steps - 1,
+        )
 
     def tank_shifts(self, demand_kw: np.ndarray) -> np.ndarray:
         """`-shear * r` for each action: (len(demand_kw), 5)."""

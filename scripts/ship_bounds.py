@@ -1,0 +1,14 @@
+"""Bound the short presets from below, and write the bounds into the package for the report."""
+
+import json
+import sys
+import time
+
+from geoheat_baselines import lower_bound
+from geoheat_studies._bounds import SHIPPED_BOUNDS
+
+for name in sys.argv[1:] or ("paper", "market"):
+    began = time.perf_counter()
+    bound = lower_bound(name)
+    bound.save(SHIPPED_BOUNDS / f"{name}.npz")
+    print(json.dumps(bound.to_dict()), f"{time.perf_counter() - began:.0f} s")
