@@ -1,4 +1,7 @@
-"""How far dp is from the lower bound on random plants: python benchmarks/random_scenarios.py [N]"""
+"""How far dp is from the lower bound on random plants.
+
+python benchmarks/random_scenarios.py [COUNT [SEED]]
+"""
 
 import sys
 import warnings
@@ -45,7 +48,7 @@ def main() -> None:
     rng, gaps = np.random.default_rng(seed), []
     for index in range(int(sys.argv[1]) if sys.argv[1:] else 30):
         scenario = draw(rng, ("paper", "house")[index % 2])
-        bound = lower_bound(scenario, EPISODES, beam=BEAM)
+        bound = lower_bound(scenario, EPISODES, beam=BEAM, resolution=1)
         gaps.append(bound.gap_pct)
         margin = bound.gap_ci95_pct[1] - bound.gap_pct if bound.gap_ci95_pct else np.nan
         print(

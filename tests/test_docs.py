@@ -22,6 +22,7 @@ SMALLER = {
     "demo": "--scenario small.toml --steps 2000 --episodes 20",
     "train": "--steps 2000 --set validation_episodes=20",
     "converge": "--days 0.25 --episodes 50 --resolution 0.5 --order 4",
+    "bound": "--days 0.2 --episodes 10",
     "size": "--tank-l 2000 --storage-m3 0 --episodes 2 --resolution 0.2",
 }
 

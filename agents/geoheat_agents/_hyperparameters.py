@@ -1,9 +1,10 @@
-"""Everything that can be tuned in training, and the tuned values."""
+"""Everything that can be tuned in training."""
 
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from geoheat_agents._tuning import tuned
 from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._support import (
     Count,
@@ -19,8 +20,6 @@ from geoheat_env._support import (
 
 FORMAT_VERSION = 1
 ALGORITHMS = ("ppo", "dqn", "ppo-plain", "dqn-plain")
-# Longer episodes need a discount and shaping to learn at all.
-_LONG_EPISODE_STEPS = 500
 
 Share = Annotated[NonNegative, Field(le=1)]
 
@@ -81,27 +80,10 @@ class Hyperparameters(Settings):
 
     luck_pairs: Annotated[int, Field(strict=True, ge=0, le=64)] = 0
 
-
-# From the paper's one start, PPO must explore more to find out what the storage is for.
-_PPO_ON_PAPER: dict[str, Any] = {
-    "steps": 6_000_000,
-    "learning_rate": 5e-3,
-    "batch_size": 2048,
-    "epochs": 4,
-    "gae_lambda": 0.6,
-    "entropy": 0.02,
-}
-_DQN: dict[str, Any] = {"steps": 3_000_000, "rollout_steps": 1, "learning_rate": 3e-3}
-_LONG_EPISODES: dict[str, Any] = {
-    "steps": 3_000_000,
-    "gamma": 0.98,
-    "gae_lambda": 0.9,
-    "learning_rate": 3e-3,
-    "tank_shaping": 0.75,
-    "storage_shaping": 0.35,
-    "validations": 6,
-    "validation_episodes": 16,
-}
+    def _identity(self) -> dict[str, Any]:
+        """As plain data, less the fields that came after release 0.1 where they are off."""
+        off = {name for name in ("gap_widening", "luck_pairs") if not getattr(self, name)}
+        return self.model_dump(mode="json", exclude=off)
 
 
 def hyperparameters(
@@ -122,15 +104,7 @@ def hyperparameters(
     """
     if algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
-    scenario = load_scenario(scenario)
-    tuned: dict[str, Any] = {}
-    if algorithm.startswith("dqn"):
-        tuned |= _DQN
-    elif scenario.fingerprint == load_scenario("paper").fingerprint:
-        tuned |= _PPO_ON_PAPER
-    if scenario.time.steps > _LONG_EPISODE_STEPS:
-        tuned |= _LONG_EPISODES
-    settings = Hyperparameters(**tuned | changes)
+    settings = Hyperparameters(**tuned(algorithm, load_scenario(scenario)) | changes)
     if settings.cloning_episodes and algorithm != "ppo":
         raise GeoHeatError(
             f"cloning_episodes = {settings.cloning_episodes}: must be 0 for {algorithm}, "

@@ -56,7 +56,7 @@ def demo(
     result = run_jobs(jobs, folder, workers, track=track)
     if not result.failed:
         result.report = report(folder)
-        board = Scoreboard.load(folder / jobs[0].folder / jobs[0].result_file)
+        board = Scoreboard.load(folder / jobs[-1].folder / jobs[-1].result_file)
         # The folder may hold other runs too.
         result.report.sections.sort(key=lambda section: not section.comparison.fits(board))
         score = board["dp"]

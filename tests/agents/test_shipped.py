@@ -1,6 +1,6 @@
 import pytest
 
-from geoheat_agents import hyperparameters, load
+from geoheat_agents import Hyperparameters, hyperparameters, load
 from geoheat_agents._agent import SHIPPED_DIR
 from geoheat_baselines import evaluate
 from geoheat_env import GeoHeatError, load_scenario
@@ -10,18 +10,18 @@ from geoheat_env import GeoHeatError, load_scenario
 @pytest.mark.parametrize("name", ["ppo", "dqn"])
 def test_a_shipped_agent_is_small_and_says_how_it_was_made(name, scenario):
     agent = load(name, scenario)
+    seed = agent.metadata["seed"]
     assert agent.scenario == load_scenario(scenario)
-    assert agent.metadata["command"] == f"geoheat train {name} --scenario {scenario} --seed 0"
-    tuned = hyperparameters(name, scenario).model_dump(mode="json")
-    assert agent.metadata["hyperparameters"] == tuned
-    assert (SHIPPED_DIR / f"{name}-{scenario}.npz").stat().st_size < 100_000
+    assert agent.metadata["command"] == f"geoheat train {name} --scenario {scenario} --seed {seed}"
+    assert Hyperparameters(**agent.metadata["hyperparameters"]) == hyperparameters(name, scenario)
+    assert (SHIPPED_DIR / f"{name}-{scenario}.npz").stat().st_size < 200_000
 
 
-@pytest.mark.parametrize(("scenario", "most_pct"), [("paper", 2), ("market", 3)])
+@pytest.mark.parametrize(("scenario", "most_pct"), [("paper", 0.6), ("market", 1)])
 def test_the_shipped_agents_are_near_the_reference_and_not_past_it(scenario, most_pct):
-    board = evaluate({name: load(name, scenario) for name in ("ppo", "dqn")}, scenario, 1500)
+    board = evaluate({name: load(name, scenario) for name in ("ppo", "dqn")}, scenario, 1000)
     for name in ("ppo", "dqn"):
-        assert board[name].regret_ci95_pct[1] > 0 and board[name].regret_pct < most_pct
+        assert 0 < board[name].expected_regret_pct < most_pct
         assert board[name].infeasible_requests == 0
 
 

@@ -32,12 +32,16 @@ _RUN_FILE, _PROGRESS_FILE, _SCENARIO_FILE = "run.json", "progress.csv", "scenari
 
 @dataclass(frozen=True)
 class Run:
-    """Everything that decides the trained agent."""
+    """Everything that decides the trained agent.
+
+    `earlier` is the run that release 0.1 made of the same arguments, whose folder is carried on.
+    """
 
     algorithm: str
     scenario: Scenario
     seed: int
     settings: Hyperparameters
+    earlier: "Run | None" = None
 
     @property
     def rollouts(self) -> int:
@@ -59,7 +63,7 @@ class Run:
             "seed": self.seed,
             "fingerprint": self.scenario.fingerprint,
             "start": self.scenario.to_dict()["start"],
-            "hyperparameters": self.settings.model_dump(mode="json"),
+            "hyperparameters": self.settings._identity(),
         }
 
     def command(self) -> str:
@@ -83,24 +87,35 @@ class Run:
         return shlex.join(words)
 
 
-def claim_folder(folder: Path, run: Run) -> None:
+def claim_folder(folder: Path, run: Run) -> Run:
     """Mark `folder` as this run's, and refuse one that holds another's work."""
-    path, identity = folder / _RUN_FILE, run.identity()
+    path = folder / _RUN_FILE
     if not path.exists():
         for name in (AGENT_FILE, CHECKPOINT_FILE, _PROGRESS_FILE):
             if (folder / name).exists():
                 raise GeoHeatError(f"{folder / name} is not from this run: choose another folder")
         if not (folder / _SCENARIO_FILE).exists():
             run.scenario.save(folder / _SCENARIO_FILE)
-        write_text(path, json.dumps(format_header("run", FORMAT_VERSION) | identity, indent=1))
-        return
+        write_text(
+            path, json.dumps(format_header("run", FORMAT_VERSION) | run.identity(), indent=1)
+        )
+        return run
     theirs = _read_run(path)
-    for key, value in (identity | identity["hyperparameters"]).items():
+    if run.earlier and not _difference(theirs, run.earlier):
+        return run.earlier
+    if difference := _difference(theirs, run):
+        raise GeoHeatError(
+            f"{folder} holds a run with {difference}. "
+            "Repeat its settings to resume it, or choose another folder."
+        )
+    return run
+
+
+def _difference(theirs: dict[str, Any], run: Run) -> str | None:
+    for key, value in (run.identity() | run.settings.model_dump(mode="json")).items():
         if key != "hyperparameters" and theirs.get(key) != value:
-            raise GeoHeatError(
-                f"{folder} holds a run with {key} = {theirs.get(key)!r}, not {value!r}. "
-                "Repeat its settings to resume it, or choose another folder."
-            )
+            return f"{key} = {theirs.get(key)!r}, not {value!r}"
+    return None
 
 
 def write_progress(folder: Path, history: list[dict[str, Any]]) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from geoheat_agents._agent import AGENT_FILE, Agent, load
 from geoheat_agents._hyperparameters import Hyperparameters, hyperparameters
 from geoheat_agents._training.run import Run, claim_folder
+from geoheat_agents._tuning import model_free
 from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._support import GeoHeatError, PathLike, Progress, require_extra, whole_number
 
@@ -58,12 +59,19 @@ def plan_run(
     changes = settings.model_dump() if isinstance(settings, Hyperparameters) else settings or {}
     if whole_number("seed", seed, 0) >= _SEEDS:
         raise GeoHeatError(f"seed = {seed}: must be below {_SEEDS}")
-    return Run(algorithm, scenario, int(seed), hyperparameters(algorithm, scenario, **changes))
+    now = hyperparameters(algorithm, scenario, **changes)
+    earlier = Run(
+        algorithm,
+        scenario,
+        int(seed),
+        Hyperparameters(**model_free(algorithm, scenario) | dict(changes)),
+    )
+    return Run(algorithm, scenario, int(seed), now, earlier)
 
 
 def _train_in(folder: Path, run: Run, progress: Progress | None) -> Agent:
     require_extra("agents", "training")
-    claim_folder(folder, run)
+    run = claim_folder(folder, run)
     if (folder / AGENT_FILE).exists() and (agent := load(folder)).metadata["finished"]:
         return agent
     from geoheat_agents._training.learning import learn

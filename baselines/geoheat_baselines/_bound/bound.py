@@ -97,8 +97,8 @@ class LowerBound:
         if self.proven:
             return True
         fall_eur = (self.totals_eur[-2] - self.totals_eur[-1]).mean() if self.beams[1:] else np.inf
-        stopped = fall_eur <= _SETTLED_SHARE * np.abs(self.dp_costs_eur).mean()
-        return bool(stopped and self.lower_bound_eur <= self.dp_cost_eur + 1e-6)
+        negligible_eur = _SETTLED_SHARE * np.abs(self.dp_costs_eur).mean()
+        return bool(max(fall_eur, self.lower_bound_eur - self.dp_cost_eur) <= negligible_eur)
 
     @property
     def rests_on(self) -> str:

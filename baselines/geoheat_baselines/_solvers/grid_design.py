@@ -24,9 +24,12 @@ from geoheat_env._physics import (
 # sensitive to the storage's temperature, which moves in small steps that interpolation blurs.
 _DEMAND_INTERVALS, _PRICE_INTERVALS, _TANK_INTERVALS, _STORAGE_INTERVALS = 10, 4, 47, 24
 _INTERVALS_PER_BOILER_STEP, _MOST_TANK_INTERVALS = 2.5, 500
+# Up to this horizon, the terminal cost is much of the whole, and a finer grid is affordable.
+_SHORT_STEPS = 100
 _MODE_INTERVALS = {2: (8,), 3: (4, 2), 4: (4, 2, 2)}  # By reduced order.
 # The storage's steps are this much longer from this share of its range above the terminal target.
 _WARM_STRETCH, _PAST_TARGET = 3.0, 0.05
+_GROWTH = 1.25
 _DEMAND_DEVIATIONS, _PRICE_DEVIATIONS = 3.75, 3.2
 # Weeks of drawing heat make the soil more uneven than days do, so long horizons get long walks.
 _MOST_EXPLORERS, _LONGEST_WALK, _MOST_VISITS = 1024, 1000, 256_000
@@ -59,7 +62,7 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     past_k = max(4 * noise_k, 0.02 * (tank.max_c - tank.min_c))
     coldest_c, hottest_c = np.quantile(visited[:, TANK], [_RARE, 1 - _RARE])
     ends_c = min(tank.min_c - past_k, coldest_c), max(tank.max_c + past_k, hottest_c)
-    tank_axis = axis(*ends_c, _tank_intervals(tables, ends_c[1] - ends_c[0]))
+    tank_axis = axis(*ends_c, _tank_intervals(tables, ends_c[1] - ends_c[0], noise_k))
     if storage.enabled:
         counts = [*_MODE_INTERVALS.get(storage.order, _MODE_INTERVALS[4]), *[1] * storage.order]
         modes = [axis(-1, 1, count) for count in counts[: storage.order - 1]]
@@ -106,12 +109,14 @@ def _axis(lowest: float, highest: float, intervals: float) -> np.ndarray:
     return np.linspace(lowest, highest, max(1, round(intervals)) + 1)
 
 
-def _tank_intervals(tables: StepTables, span_k: float) -> int:
+def _tank_intervals(tables: StepTables, span_k: float, noise_k: float) -> int:
     """Interpolation blurs a move that is shorter than an interval, so a slow tank gets more."""
     offsets = tables.transition[0, :, tables.size, TANK]
     boiler_k = max(offsets[Action.FUEL] - offsets[Action.WAIT], 1e-9)
-    wanted = round(_INTERVALS_PER_BOILER_STEP * span_k / boiler_k)
-    return min(max(wanted, _TANK_INTERVALS), _MOST_TANK_INTERVALS)
+    wanted = _INTERVALS_PER_BOILER_STEP * span_k / boiler_k
+    if tables.steps <= _SHORT_STEPS:  # Little noise leaves the terminal cost's bend sharp.
+        wanted = max(wanted, min(span_k / (2 * noise_k + 1e-9), 3 * _TANK_INTERVALS))
+    return min(max(round(wanted), _TANK_INTERVALS), _MOST_TANK_INTERVALS)
 
 
 def _limited_temperature(tables: StepTables) -> np.ndarray:
@@ -143,8 +148,29 @@ def _storage_axis(scenario: Scenario, visited_c: np.ndarray, resolution: float) 
     length = dense_k + (range_k - dense_k) / _WARM_STRETCH
     even = np.linspace(0, length, _STORAGE_INTERVALS + 1)
     nodes_c = lowest_c + even + (_WARM_STRETCH - 1) * np.maximum(even - dense_k, 0)
+    if scenario.time.steps <= _SHORT_STEPS:
+        nodes_c = _finer_at_target(tables_for(scenario), nodes_c)
     # Other resolutions divide these steps, so that doubling it halves each one.
-    return np.interp(_axis(0, length, _STORAGE_INTERVALS * resolution), even, nodes_c)
+    intervals = len(nodes_c) - 1
+    return np.interp(_axis(0, intervals, intervals * resolution), np.arange(intervals + 1), nodes_c)
+
+
+def _finer_at_target(tables: StepTables, nodes_c: np.ndarray) -> np.ndarray:
+    """A large storage moves by less than an interval in a step. So the intervals at its target are
+    a part of that move, and grow away from there until they are as long as the others."""
+    target_c, usual_k = tables.scenario.terminal.storage_target_c, nodes_c[1] - nodes_c[0]
+    maps = tables.transition[0, :, :, STORAGE]
+    after_c = target_c * maps[:, STORAGE] + maps[:, tables.size]
+    finest_k = max(np.ptp(after_c) / 3, usual_k / 50)
+    if finest_k >= usual_k or not nodes_c[0] < target_c < nodes_c[-1]:
+        return nodes_c
+    away_k = np.cumsum(
+        finest_k * _GROWTH ** np.arange(np.log(usual_k / finest_k) / np.log(_GROWTH))
+    )
+    near_c = target_c + np.concatenate([-away_k, [0], away_k])
+    inner_c = np.append(near_c, nodes_c[np.abs(nodes_c - target_c) > away_k[-1] + usual_k / 2])
+    inside = (inner_c > nodes_c[0] + finest_k / 2) & (inner_c < nodes_c[-1] - finest_k / 2)
+    return np.sort(np.append(inner_c[inside], nodes_c[[0, -1]]))
 
 
 def _explore(tables: StepTables) -> np.ndarray:

@@ -63,11 +63,12 @@ def train(
     if steps is not None:
         changes["steps"] = steps
     run = plan_run(algorithm, load_scenario(scenario).window(start_date, days), seed, changes)
-    folder = out or Path("runs") / run.name
+    folders = [Path("runs", each.name) for each in (run, run.earlier) if each]
+    folder = out or next(filter(Path.exists, folders), folders[0])
     try:
         with progress_bar(f"training {algorithm}") as progress:
             agent = geoheat_agents.train(
-                algorithm, run.scenario, seed, run.settings, folder=folder, progress=progress
+                algorithm, run.scenario, seed, changes, folder=folder, progress=progress
             )
             progress(1, 1)
     except KeyboardInterrupt:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from geoheat_env import Scenario
@@ -24,6 +25,12 @@ class Job:
     resolution: float = 1.0
     source: str | None = None
     code_folders: Sequence[str] = ()
+    earlier_training: dict[str, Any] | None = None
+
+    def found_in(self, study: Path) -> "Job":
+        """If release 0.1 began this job there, with the values that it had tuned, that one."""
+        earlier = replace(self, training=self.earlier_training or self.training)
+        return earlier if (study / earlier.folder).exists() else self
 
     @property
     def has_agent(self) -> bool:

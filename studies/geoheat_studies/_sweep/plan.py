@@ -86,27 +86,41 @@ def plan_jobs(sweep: Sweep, scenarios: list[Scenario], folders: Sequence[Path] =
     taken = _shared_keys(sweep, own)
     jobs = []
     for scenario in scenarios:
-        planned: list[tuple[str, str, dict | None]] = []
+        blank = Job("", "", scenario.to_dict(), None, sweep.episodes, sweep.evaluation_seed)
         for name, variant, seed in itertools.product(sweep.algorithms, variants, sweep.seeds):
             common, varied = (
                 {k: v for k, v in each.items() if k in taken[name]}
                 for each in (sweep.hyperparameters, variant)
             )
-            settings = common | sweep.per_algorithm.get(name, {}) | varied
+            settings, earlier = common | sweep.per_algorithm.get(name, {}) | varied, None
             if name in own:
                 _check_training(name, own[name], settings)
+                shown = settings
             else:
-                settings = plan_run(name, scenario, seed, settings).settings.model_dump(mode="json")
-            label = " ".join([name, *(f"{key}={json.dumps(settings[key])}" for key in varied)])
-            planned.append((label, name, {"seed": seed, "hyperparameters": settings}))
-        for label, name, training in planned + [(name, name, None) for name in sweep.baselines]:
-            job = Job(
-                label, name, scenario.to_dict(), training, sweep.episodes, sweep.evaluation_seed
+                run = plan_run(name, scenario, seed, settings)
+                shown, settings = (
+                    run.settings.model_dump(mode="json"),
+                    run.identity()["hyperparameters"],
+                )
+                earlier = {
+                    "seed": seed,
+                    "hyperparameters": (run.earlier or run).identity()["hyperparameters"],
+                }
+            label = " ".join([name, *(f"{key}={json.dumps(shown[key])}" for key in varied)])
+            training = {"seed": seed, "hyperparameters": settings}
+            jobs.append(
+                replace(
+                    blank, label=label, policy=name, training=training, earlier_training=earlier
+                )
             )
-            if name in own:
-                searched = [str(folder.resolve()) for folder in folders]
-                job = replace(job, source=source_digest(name), code_folders=searched)
-            jobs.append(job)
+        jobs += [replace(blank, label=name, policy=name) for name in sweep.baselines]
+    searched = [str(folder.resolve()) for folder in folders]
+    jobs = [
+        replace(job, source=source_digest(job.policy), code_folders=searched)
+        if job.policy in own
+        else job
+        for job in jobs
+    ]
     return list({job.folder: job for job in jobs}.values())
 
 

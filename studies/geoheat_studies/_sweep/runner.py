@@ -107,7 +107,7 @@ def run_jobs(
     if scheduler:
         require_extra("cluster", "--scheduler")
     check_index(folder)
-    jobs = list({job.folder: job for job in jobs}.values())
+    jobs = [job.found_in(folder) for job in {job.folder: job for job in jobs}.values()]
     finished_before = [(job, board) for job in jobs if (board := _stored(job, folder))]
     current = [job for job, board in finished_before if _is_current(job, board, folder)]
     missing = [job for job in jobs if job not in current]

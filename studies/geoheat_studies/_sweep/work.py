@@ -45,6 +45,7 @@ def _policy(job: Job, scenario: Scenario, folder: Path, progress: Progress) -> A
     seed, settings = job.training["seed"], job.training["hyperparameters"]
     if not job.source:
         discard_damaged(folder)
+        settings = geoheat_agents.Hyperparameters(**settings)
         return geoheat_agents.train(
             job.policy, scenario, seed, settings, folder=folder, progress=progress
         )
