@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 import geoheat_agents
-from geoheat_baselines import Scoreboard, load_solution
+from geoheat_baselines import LowerBound, Scoreboard, load_solution
 from geoheat_env import GeoHeatError, TransitionOperator, load_scenario
 
 STORED = Path(__file__).parent / "fixtures/v1"
@@ -132,3 +132,12 @@ def test_the_result_of_version_2():
             exact = isinstance(value, dict) or key == "regret_by_choice"
             assert found["policies"][name][key] == (value if exact else approx(value)), key
     assert found.items() >= expected.items()
+
+
+def test_the_bound_of_version_1():
+    bound = LowerBound.load(STORED.with_name("v2") / "bound-v1.npz")
+    expected = json.loads((STORED.with_name("v2") / "bound-v1.json").read_text())
+    assert bound.proven and bound.scenario.fingerprint == EXPECTED["fingerprint"]
+    assert [bound.lower_bound_eur, bound.dp_cost_eur] == approx(
+        [expected["lower_bound_eur"], expected["dp_cost_eur"]]
+    )

@@ -91,7 +91,8 @@ def test_converge(geoheat, short_file):
     half = [row for row in result["rows"] if row["start"] == "half"]
     assert [(row["order"], row["resolution"]) for row in half] == [(2, 0.3), (2, 1), (2, 2), (3, 1)]
     coarse, default, fine, _ = half
-    assert default["change_pct"] == 0 and abs(fine["change_pct"]) < 0.2 < coarse["change_pct"]
+    assert default["change_pct"] == 0 and abs(fine["change_pct"]) < 0.2
+    assert abs(coarse["gap_pct"]) > 3 * abs(fine["gap_pct"])
     assert abs(fine["gap_pct"]) < 1 + fine["gap_ci95_pct"]
     assert "storage.order = 400" in result["skipped"][0] and imread("c.png").size
 

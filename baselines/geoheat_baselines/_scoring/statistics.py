@@ -40,7 +40,8 @@ class Summary:
         beats_reference: the chance that an episode costs less than under `dp`; ties count half.
         regret_eur: the same regret in EUR, which exists also where a percentage does not.
         expected_cost_eur, expected_regret_pct, expected_regret_eur, expected_iqm_regret_pct: the
-            same figures without luck, if `luck_removed`; otherwise the plain ones.
+            same figures without luck.
+        luck_removed: if not, as some score lacks them, those four are the plain ones.
     """
 
     seeds: int
