@@ -12,11 +12,18 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from geoheat_env._gym import GeoHeatEnv, infeasible_error, raises_on_infeasible, streams
+from geoheat_env._gym import (
+    GeoHeatEnv,
+    infeasible_error,
+    raises_on_infeasible,
+    streams,
+    week_kernels,
+)
 from geoheat_env._gym import vector_kernels as kernels
 from geoheat_env._mdp import (
+    EPISODE_CLOCKS,
     ReplayLike,
-    StepTables,
+    calendar_for,
     checked_states,
     checked_steps,
     step_details,
@@ -31,8 +38,9 @@ from geoheat_env._physics import (
     checked_actions,
     start_draws,
     start_law,
+    with_start,
 )
-from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
+from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario, one_week
 from geoheat_env._support import GeoHeatError, in_parallel, unknown, whole_number
 
 __all__ = ["GeoHeatVectorEnv", "make_vector_env"]
@@ -40,7 +48,7 @@ __all__ = ["GeoHeatVectorEnv", "make_vector_env"]
 Infos = dict[str, Any]
 _NO_REQUEST = np.empty(0, np.int64)
 _NO_NOISE = np.empty((0, NOISES))
-_START_DRAWS = 4
+_START_DRAWS = 5  # The last is for the week.
 
 
 class GeoHeatVectorEnv(VectorEnv):
@@ -78,14 +86,15 @@ class GeoHeatVectorEnv(VectorEnv):
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self._raises = raises_on_infeasible(on_infeasible)
-        tables = tables_for(scenario, self._units)
+        tables = tables_for(one_week(scenario), self._units)
         self.observation_names = tables.observer.names
         self.single_action_space = spaces.Discrete(len(Action))
         self.single_observation_space = tables.observer.space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
-        self._adopt(tables)
+        self._plays = np.zeros(count, np.int64)
+        self._adopt(scenario)
         self._envs = kernels.Envs(
             states=np.zeros((count, tables.size)),
             steps=np.zeros(count, np.int64),
@@ -97,7 +106,7 @@ class GeoHeatVectorEnv(VectorEnv):
     @property
     def scenario(self) -> Scenario:
         """What all envs play. `reset(options={"scenario": ...})` changes it."""
-        return self._tables.scenario
+        return self._scenario
 
     @scenario.setter
     def scenario(self, _: ScenarioLike) -> None:
@@ -106,16 +115,32 @@ class GeoHeatVectorEnv(VectorEnv):
             'with reset(options={"scenario": ...}), or with set_options and reset on a VecEnv.'
         )
 
-    def _adopt(self, tables: StepTables) -> None:
-        self._tables, count = tables, self.num_envs
+    def _adopt(self, scenario: Scenario) -> None:
+        """`_tables` are an episode's, and `_dated` those that have every date that it may have."""
+        tables = self._dated = tables_for(one_week(scenario), self._units)
+        self._weeks = None
+        if scenario.weeks:
+            calendar = self._calendar = calendar_for(scenario, self._units)
+            self._dated = calendar.season
+            self._weeks = week_kernels.Weeks(
+                self._plays,
+                calendar.training.days,
+                calendar.training.firsts,
+                calendar.paid_eur_per_kwh,
+                calendar.shown_prices,
+                calendar.season.electricity,
+                tables.observer.offsets[:, :EPISODE_CLOCKS].copy(),
+                calendar.start_laws(scenario),
+            )
+        self._scenario, self._tables, dated, count = scenario, tables, self._dated, self.num_envs
         self._problem = kernels.Problem(
             tables.slots,
-            tables.transition,
-            tables.mask_test,
-            tables.mask_offsets,
-            tables.observer.map,
+            dated.transition,
+            dated.mask_test,
+            dated.mask_offsets,
+            dated.observer.map,
             tables.terminal_prices,
-            tables.inputs[:, Input.MEAN_RESIDUAL_KW].copy(),
+            dated.inputs[:, Input.MEAN_RESIDUAL_KW].copy(),
             start_law(self.scenario),
             self.scenario.fuel.is_random,
         )
@@ -151,8 +176,9 @@ class GeoHeatVectorEnv(VectorEnv):
                 raise GeoHeatError("the envs share one scenario, so a new one needs a full reset")
             scenario = load_scenario(options.pop("scenario")).window(*self._window)
             start_law(scenario, options)  # A bad option must leave the running episodes whole.
-            self._adopt(tables_for(scenario, self._units))
-        law = start_law(self.scenario, options)
+            self._adopt(scenario)
+        started = with_start(self.scenario, options)
+        law = self._calendar.start_laws(started) if self._weeks else start_law(started)
         self._seed(seed, selected)
         return self._restart(selected, law, self._first_steps if selected.all() else 0)
 
@@ -214,6 +240,7 @@ class GeoHeatVectorEnv(VectorEnv):
         return {
             "states": self._envs.states.tolist(),
             "steps": self._envs.steps.tolist(),
+            **({"weeks": self._plays.tolist()} if self._weeks else {}),
             "generators": [
                 streams.state_of(stream) for stream in self._envs.streams if self._begun
             ],
@@ -235,10 +262,17 @@ class GeoHeatVectorEnv(VectorEnv):
         steps = checked_steps(np.array(snapshot["steps"]), self._tables.steps)
         if {states.shape[:-1], steps.shape, (len(snapshot["generators"]),)} != {(self.num_envs,)}:
             raise GeoHeatError(f"the snapshot is not of {self.num_envs} envs that have begun")
+        if self._weeks:
+            plays = np.array(snapshot.get("weeks", []))
+            if (
+                plays.shape != steps.shape
+                or not np.isin(plays, np.arange(len(self._weeks.days))).all()
+            ):
+                raise GeoHeatError("the snapshot does not have one of these weeks for each env")
+            self._plays[:] = plays
         self._envs.streams[:] = [streams.stream_of(state) for state in snapshot["generators"]]
         self._envs.states[:], self._envs.steps[:] = states, steps
-        self._envs.bits[:] = self._tables.mask_bits(steps, states)
-        return self._tables.observe(steps, states)
+        return self._run(_NO_REQUEST)[0]
 
     def _selected(self, reset_mask: Any) -> np.ndarray:
         if reset_mask is None:
@@ -266,7 +300,10 @@ class GeoHeatVectorEnv(VectorEnv):
         self, selected: np.ndarray, law: np.ndarray, first_steps: np.ndarray | int = 0
     ) -> tuple[np.ndarray, Infos]:
         self._draw_with_numpy(selected, starting=selected)
-        kernels.restart(self._envs, selected, law)
+        if self._weeks:
+            week_kernels.restart(self._weeks._replace(start_laws=law), self._envs, selected)
+        else:
+            kernels.restart(self._envs, selected, law)
         np.copyto(self._envs.steps, first_steps, where=selected)
         observations, _, infos = self._run(_NO_REQUEST)
         return observations, _only(infos, selected)
@@ -283,7 +320,8 @@ class GeoHeatVectorEnv(VectorEnv):
             "final_info": _only(infos, ended),
             "_final_info": ended.copy(),
         }
-        observations, fresh = self._restart(ended, self._problem.start_law)
+        law = self._weeks.start_laws if self._weeks else self._problem.start_law
+        observations, fresh = self._restart(ended, law)
         for key, values in fresh.items():
             infos[key][ended] = values[ended]
         return observations, infos | final
@@ -294,8 +332,10 @@ class GeoHeatVectorEnv(VectorEnv):
         noises = NOISES if self._problem.random_price else PRICE_NOISE
         for env in np.flatnonzero(selected[: len(envs.draws)]):
             rng.bit_generator.state = streams.state_of(envs.streams[env])
+            week = rng.random() if self._weeks and starting[env] else 0.0
             drawn = start_draws(rng) if starting[env] else rng.standard_normal(noises)
             envs.draws[env] = np.pad(drawn, (0, _START_DRAWS - len(drawn)))
+            envs.draws[env, -1] = week
             envs.streams[env] = streams.stream_of(rng.bit_generator.state)
 
     def _run(self, requested: np.ndarray) -> tuple[np.ndarray, np.ndarray, Infos]:
@@ -307,7 +347,11 @@ class GeoHeatVectorEnv(VectorEnv):
         noise = np.zeros((count, NOISES)) if self._detailed else _NO_NOISE
         before = self._detailed and (self._envs.steps.copy(), self._envs.states.copy())
         report = kernels.Report(observations, masks, applied, infeasible, figures, noise)
-        work = functools.partial(kernels.step_envs, self._problem, self._envs, requested, report)
+        given = (self._problem, self._envs, requested, report)
+        if self._weeks:
+            work = functools.partial(week_kernels.step_envs, self._weeks, *given)
+        else:
+            work = functools.partial(kernels.step_envs, *given)
         in_parallel(work, count, count)
         infos = {
             "action_mask": masks,
@@ -320,7 +364,8 @@ class GeoHeatVectorEnv(VectorEnv):
             "residual_kw": figures[kernels.RESIDUAL_KW],
         }
         if before:
-            ledgers = self._tables.ledgers(*before, applied, noise)
+            first_steps = 24 * self._weeks.days[self._plays] if self._weeks else 0
+            ledgers = self._dated.ledgers(first_steps + before[0], before[1], applied, noise)
             ledgers[self._envs.steps != before[0] + 1] = 0.0  # These have only just begun.
             infos |= step_details(self.scenario, ledgers, infos["tank_c"], infos["storage_c"])
         present = np.empty((len(infos), count), bool)

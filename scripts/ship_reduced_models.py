@@ -1,4 +1,7 @@
-"""Rebuild the presets' reduced models from the heat equation, and write them into the package."""
+"""Reduce the presets' heat equations, and write the models that are new into the package.
+
+Shipped ones stay, as another machine rounds them otherwise, and an env's id must not change.
+"""
 
 import json
 
@@ -12,4 +15,5 @@ models = {
     key: {name: a.tolist() for name, a in compute_arrays(scenario).items() if name != "projection"}
     for key, scenario in scenarios.items()
 }
-write_text(SHIPPED_MODELS, json.dumps(models, indent=1) + "\n")
+shipped = json.loads(SHIPPED_MODELS.read_text())
+write_text(SHIPPED_MODELS, json.dumps(models | shipped, indent=1) + "\n")

@@ -141,3 +141,12 @@ def test_the_bound_of_version_1():
     assert [bound.lower_bound_eur, bound.dp_cost_eur] == approx(
         [expected["lower_bound_eur"], expected["dp_cost_eur"]]
     )
+
+
+def test_the_scenario_of_version_2():
+    scenario = load_scenario(STORED.with_name("v2") / "scenario.toml")
+    assert scenario.fingerprint == "233ef1f62e0295e3"
+    assert scenario.tank.ambient_c(np.array([0, 12, 24])).tolist() == [16, 19, 16]
+    electricity = scenario.week(0).electricity
+    assert electricity.wholesale_eur_per_kwh.values[:3] == (-0.04, 0.03, 0.1)
+    assert electricity.tariff.tax_share == 0.2

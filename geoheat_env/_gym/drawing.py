@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from geoheat_env._mdp import electricity_prices
 from geoheat_env._physics import Action
 from geoheat_env._scenario import Scenario
 
@@ -33,17 +34,20 @@ def draw_episode(
     residual_kw: np.ndarray,
     span: tuple[int, int] | None = None,
 ) -> None:
-    """Three curves, over each step's action as a colour. `span` is the steps in view, and the
+    """The curves, over each step's action as a colour. `span` is the steps in view, and the
     data start at its first."""
     first, last = span or (0, len(actions))
     step_hours = scenario.time.step_hours
     unit, per_step = ("hour", step_hours) if last - first <= 1000 else ("day", step_hours / 24)
     times = per_step * (first + np.arange(len(tank_c)))
-    panels = (
+    panels = [
         ("tank, °C", tank_c, "#a8231a", (scenario.tank.min_c, scenario.tank.max_c)),
         ("storage, °C", storage_c, "#14528c", (scenario.storage.min_c, scenario.storage.max_c)),
         ("demand, kW", residual_kw, "#222222", (0.0,)),
-    )
+    ]
+    if scenario.electricity.wholesale_eur_per_kwh:
+        prices = electricity_prices(scenario)[first : first + len(tank_c)]
+        panels.append(("EUR/kWh", prices, "#6a3d9a", (0.0,)))
     all_axes = figure.subplots(len(panels), sharex=True)
     for axes, (label, values, colour, guides) in zip(all_axes, panels, strict=True):
         axes.plot(times, values, color=colour, linewidth=1.5 if unit == "hour" else 0.4)

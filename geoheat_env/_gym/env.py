@@ -12,8 +12,10 @@ from gymnasium import spaces
 from geoheat_env._gym.rendering import RENDER_MODES, Renderer
 from geoheat_env._mdp import (
     BOUND,
+    Calendar,
     ReplayLike,
     StepTables,
+    calendar_for,
     make_plant,
     mask_bits,
     step_details,
@@ -31,7 +33,7 @@ from geoheat_env._physics import (
     start_law,
     terminal_cost_eur,
 )
-from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
+from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario, one_week
 from geoheat_env._support import GeoHeatError, unknown
 
 _APPLIED_ACTION = APPLIED_ACTION.tolist()
@@ -100,8 +102,8 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         # Some Gymnasium versions write into this, so it must not be the class's own dict.
         self.metadata = dict(self.metadata)  # type: ignore[misc]
         self._renderer: Renderer | None = None
-        self._upcoming: StepTables | None = None
-        self._adopt(tables_for(scenario, self._units))
+        self._upcoming: Scenario | None = None
+        self._adopt(scenario)
         self.action_space = spaces.Discrete(len(Action))
         self.observation_space = self._tables.observer.space()
         self.observation_names = self._tables.observer.names
@@ -109,20 +111,46 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     @property
     def scenario(self) -> Scenario:
         """The present episode's. Setting it takes effect at the next reset."""
-        return self._tables.scenario
+        return self._scenario
 
     @scenario.setter
     def scenario(self, scenario: ScenarioLike) -> None:
-        self._upcoming = tables_for(load_scenario(scenario).window(*self._window), self._units)
+        scenario = load_scenario(scenario).window(*self._window)
+        tables_for(one_week(scenario), self._units)  # This refuses one that does not fit.
+        self._upcoming = scenario
 
-    def _adopt(self, tables: StepTables) -> None:
+    @property
+    def week(self) -> Scenario:
+        """With `weeks`, the present episode as a scenario with its date and prices."""
+        return self._calendar.training_week(self._week) if self._calendar else self.scenario
+
+    def _adopt(self, scenario: Scenario) -> None:
+        self._calendar = calendar_for(scenario, self._units) if scenario.weeks else None
+        self._scenario, self._upcoming, self._week = scenario, None, 0
+        self._laws: Any = self._calendar and self._calendar.start_laws(scenario)
+        self._use(self._calendar.layout if self._calendar else tables_for(scenario, self._units))
+
+    def _begin_week(self, calendar: Calendar, options: dict[str, Any] | None) -> np.ndarray:
+        """Draws a training week, and returns its start's law."""
+        self._week = int(self.np_random.random() * len(calendar.training))
+        if self._plant or self._renderer:
+            self._use(tables_for(self.week, self._units))
+        else:
+            self._flat_maps, self._views = calendar.single_env_tables(self._week)
+        return (
+            start_law(self.week, options)
+            if options
+            else self._laws[calendar.training.days[self._week]]
+        )
+
+    def _use(self, tables: StepTables) -> None:
         plant, replay = self._plant_and_replay
         plain = plant == "reduced" and replay is None and not self._detailed
         self._plant = None if plain else make_plant(tables, plant, replay)
-        self._tables, self._upcoming = tables, None
+        self._tables = tables
         if self.render_mode:
             self.close()
-            self._renderer = Renderer(self.scenario, self.render_mode)
+            self._renderer = Renderer(tables.scenario, self.render_mode)
         self._start_law = start_law(self.scenario)
         # (state, 1, noise): the row that the operator's tables multiply.
         self._row = np.zeros(tables.size + 1 + NOISES)
@@ -149,6 +177,9 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         self._limits = tables.mask_test[-3:]
         self._views, self._view = tables.views, np.empty(tables.views.shape[-1])
         self._observed, self._read = np.split(self._view, [len(tables.observer.names)])
+        if self._calendar and self._plant is None:
+            self._sources, self._targets, _ = self._calendar.season.nonzero_terms
+            self._flat_maps, self._views = self._calendar.single_env_tables(self._week)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -174,7 +205,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
             self._adopt(self._upcoming)
         law = start_law(self.scenario, options) if options is not None else self._start_law
         super().reset(seed=seed)
-        self._draw_start(law)
+        self._draw_start(self._begin_week(self._calendar, options) if self._calendar else law)
         if self._plant is not None:
             self._state[:] = self._plant.reset(self._state[None])[0]
         self._step = 0

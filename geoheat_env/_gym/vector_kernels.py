@@ -64,7 +64,7 @@ class Report(NamedTuple):
 
 
 @kernel()
-def _start(envs: Envs, env: int, law: np.ndarray) -> None:
+def start_env(envs: Envs, env: int, law: np.ndarray) -> None:
     if len(envs.draws):
         place_start(law, envs.draws[env], envs.states[env])
         return
@@ -80,7 +80,7 @@ def _start(envs: Envs, env: int, law: np.ndarray) -> None:
 def restart(envs: Envs, selected: np.ndarray, law: np.ndarray) -> None:
     for env in range(len(selected)):
         if selected[env]:
-            _start(envs, env, law)
+            start_env(envs, env, law)
 
 
 @kernel()
@@ -121,7 +121,7 @@ def step_envs(
             for row in rows:
                 env = base + row
                 if moving:
-                    _start(envs, env, problem.start_law)
+                    start_env(envs, env, problem.start_law)
                 applied[env], infeasible[env], figures[RUNNING_COST, env] = _WAIT, False, 0
                 for i in range(len(slots)):
                     run[row, i] = states[env, i]

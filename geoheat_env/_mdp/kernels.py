@@ -31,7 +31,7 @@ def advance_row(
     one = cost = size = len(slots)
     demand, price = states[row, DEMAND], states[row, PRICE]
     tank_c = demand * maps[a, DEMAND, TANK] + states[row, TANK] * maps[a, TANK, TANK]
-    cost_eur = price * maps[a, PRICE, cost]
+    cost_eur = price * maps[a, PRICE, cost] + states[row, TANK] * maps[a, TANK, cost]
     for i in range(STORAGE, size):
         tank_c += states[row, i] * maps[a, i, TANK]
         cost_eur += states[row, i] * maps[a, i, cost]

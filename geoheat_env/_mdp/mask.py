@@ -16,12 +16,14 @@ class MaskTest(NamedTuple):
 
     Attributes:
         by_demand, by_tank: their weights in the tank's next mean.
+        by_tank_pumping: what the heat pump adds to the second.
         by_storage: each storage entry's weights in the arguments of `feasible_bits`.
         demand_bound_kw, lowest_c, highest_c: where demand and tank are cut off, for this test only.
     """
 
     by_demand: float
     by_tank: float
+    by_tank_pumping: float
     by_storage: tuple[tuple[float, ...], ...]
     demand_bound_kw: float
     lowest_c: float
@@ -50,7 +52,7 @@ def add_storage(
 
 def mask_bits(test: MaskTest, terms: Sequence[float], demand_kw: float, tank_c: float) -> int:
     """The mask, from `terms` that already have the storage's part."""
-    by_demand, by_tank, _, bound_kw, min_c, max_c = test
+    by_demand, by_tank, by_tank_pumping, _, bound_kw, min_c, max_c = test
     # In Python, min() and max() would take a twentieth of the single env's step.
     demand_kw = -bound_kw if demand_kw < -bound_kw else demand_kw
     demand_kw = bound_kw if demand_kw > bound_kw else demand_kw
@@ -58,5 +60,6 @@ def mask_bits(test: MaskTest, terms: Sequence[float], demand_kw: float, tank_c: 
     tank_c = max_c if tank_c > max_c else tank_c
     kept_c = demand_kw * by_demand + tank_c * by_tank
     store_c, wait_c, pump_c, fuel_c, room_k, reserve_k, lowest_c, highest_c = terms
+    pump_c += tank_c * by_tank_pumping
     after_c = kept_c + store_c, kept_c + wait_c, kept_c + pump_c, kept_c + fuel_c
     return feasible_bits(after_c, room_k, reserve_k, lowest_c, highest_c)

@@ -5,9 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from geoheat_env._mdp.step_maps import electricity_prices
+from geoheat_env._mdp.prices import (
+    FORECAST_HOURS,
+    PRICE_CENTRE,
+    PRICE_SCALE,
+    electricity_prices,
+    forecasts,
+)
 from geoheat_env._physics import DEMAND, PRICE, STORAGE, TANK, Action, stationary_deviations
-from geoheat_env._scenario import HOURS_PER_DAY, HOURS_PER_YEAR, Scenario
+from geoheat_env._scenario import HOURS_PER_DAY, HOURS_PER_YEAR, Scenario, Seasonal
 from geoheat_env._support import GeoHeatError
 
 # Scaled states are of order one. Only a plant far too small for its demand gets here.
@@ -34,17 +40,17 @@ class Observer:
     """
 
     def __init__(
-        self, scenario: Scenario, table: np.ndarray, units: "Observer | None" = None
+        self, scenario: Scenario, maps: np.ndarray, units: "Observer | None" = None
     ) -> None:
         self._scenario = scenario
         self._steps = scenario.time.steps
-        size = table.shape[-1] - 1
+        size = maps.shape[-1] - 1
         centres, spreads = np.zeros(size), np.empty(size)
         spreads[[DEMAND, PRICE]] = stationary_deviations(scenario)
         for row, part in ((TANK, scenario.tank), (STORAGE, scenario.storage)):
             centres[row] = (part.min_c + part.max_c) / 2
             spreads[row] = (part.max_c - part.min_c) / 4
-        spreads[STORAGE + 1 :] = _largest_unevenness(scenario, table[0]) / 2
+        spreads[STORAGE + 1 :] = _largest_unevenness(scenario, maps) / 2
         labels = ["demand", "price", "tank", "storage"]
         labels += [f"storage_mode_{mode}" for mode in range(1, size - STORAGE)]
 
@@ -53,6 +59,8 @@ class Observer:
         clock = _clock(scenario, units._scenario if units else scenario)
         self.names = (*clock, *(labels[i] for i in self.observed))
         self.first_state = len(clock)
+        # Where the prices of the next hours are, if it has them.
+        self.forecast = slice(len(clock) - FORECAST_HOURS * ("electricity_0" in clock), len(clock))
         self._shifts = -centres.take(self.observed) * self.scales
         if units:
             if units.names != self.names:
@@ -75,6 +83,7 @@ class Observer:
     def space(self) -> spaces.Box:
         high = np.full(len(self.names), BOUND, np.float32)
         high[: self.first_state] = 1.0
+        high[self.forecast] = BOUND
         return spaces.Box(-high, high, dtype=np.float32)
 
     def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -86,6 +95,10 @@ class Observer:
             observations[..., self.first_state :] - self._shifts
         ) / self.scales
         return np.clip(steps, 0, self._steps), states
+
+    def prices(self, observations: np.ndarray) -> np.ndarray:
+        """The next hours' prices in EUR/kWh, (..., 24); or (..., 0) if they are not shown."""
+        return np.asarray(observations, np.float64)[..., self.forecast] / PRICE_SCALE + PRICE_CENTRE
 
     def check(self, observations: np.ndarray) -> None:
         if observations.shape[-1:] != (len(self.names),):
@@ -114,10 +127,11 @@ def _clock(scenario: Scenario, units: Scenario) -> dict[str, np.ndarray]:
             (residual(hours) - unit.mean) / (unit.swing or 1), -1, 1
         )
     tariff = scenario.electricity
-    if tariff.day_eur_per_kwh != tariff.night_eur_per_kwh:
+    on_market = tariff.wholesale_eur_per_kwh is not None
+    if not on_market and tariff.day_eur_per_kwh != tariff.night_eur_per_kwh:
         features["night_tariff"] = 1.0 * (electricity_prices(scenario) == tariff.night_eur_per_kwh)
     periods = [
-        cycle.period_hours
+        period
         for seasonal in (
             residual,
             scenario.demand.volatility_kw_per_sqrt_hour,
@@ -126,16 +140,24 @@ def _clock(scenario: Scenario, units: Scenario) -> dict[str, np.ndarray]:
             scenario.tank.ambient_c,
             scenario.storage.ground_c,
         )
-        for cycle in seasonal.cycles
+        for period in _periods(seasonal)
     ]
     daily = "night_tariff" in features or any(period < 2 * HOURS_PER_DAY for period in periods)
     # Over a few days the season is all but constant, and its phase tells an agent nothing.
     yearly = hours[-1] - hours[0] > 14 * HOURS_PER_DAY and max(periods, default=0) > 1000
     for name, period, used in (("day", HOURS_PER_DAY, daily), ("year", HOURS_PER_YEAR, yearly)):
-        if used:
+        if used or on_market:
             angle = 2 * np.pi * hours / period
             features |= {f"{name}_sin": np.sin(angle), f"{name}_cos": np.cos(angle)}
+    if on_market:
+        shown = np.clip((forecasts(scenario) - PRICE_CENTRE) * PRICE_SCALE, -BOUND, BOUND)
+        features |= {f"electricity_{hour}": prices for hour, prices in enumerate(shown.T)}
     return features
+
+
+def _periods(seasonal: Seasonal) -> list[float]:
+    series = [HOURS_PER_DAY, HOURS_PER_YEAR] if seasonal.values else []
+    return [cycle.period_hours for cycle in seasonal.cycles] + series
 
 
 def _largest_unevenness(scenario: Scenario, maps: np.ndarray) -> np.ndarray:

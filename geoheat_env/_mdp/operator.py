@@ -16,7 +16,7 @@ from geoheat_env._physics import (
     start_law,
     terminal_cost_eur,
 )
-from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._scenario import ScenarioLike, load_scenario, one_week
 from geoheat_env._support import GeoHeatError
 
 
@@ -28,7 +28,7 @@ class TransitionOperator:
     one state or a batch, and their arguments broadcast against each other.
 
     Attributes:
-        scenario: the validated scenario.
+        scenario: the validated scenario; of one with `weeks`, its first evaluation week.
         state_size: the length of a state.
         observation_names: the entries of an observation.
 
@@ -40,7 +40,7 @@ class TransitionOperator:
     """
 
     def __init__(self, scenario: ScenarioLike = "paper") -> None:
-        self.scenario = load_scenario(scenario)
+        self.scenario = one_week(load_scenario(scenario))
         self._tables = tables_for(self.scenario)
         self.state_size = self._tables.size
         self.observation_names = self._tables.observer.names

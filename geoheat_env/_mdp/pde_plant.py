@@ -5,8 +5,9 @@ import functools
 import numpy as np
 
 from geoheat_env._mdp.plant import StepOutcome
+from geoheat_env._mdp.step_maps import timeless
 from geoheat_env._mdp.tables import StepTables
-from geoheat_env._physics import NOISES, STORAGE, Action, Input, Ledger
+from geoheat_env._physics import NOISES, STORAGE, TANK, Action, Input, Ledger
 from geoheat_env._physics.dynamics import discount_ledger, system_matrix
 from geoheat_env._physics.heat_equation import build_mesh, heat_equation
 from geoheat_env._physics.propagator import Propagator
@@ -40,8 +41,9 @@ class PdePlant:
         rows = np.hstack(
             [states[:, :STORAGE], self.fields_k, np.zeros((count, len(Ledger))), inputs]
         )
+        rows[:, Input.START_TANK_C - len(Input)] = states[:, TANK]
         for action in np.unique(actions):
-            propagate = _propagator(tables.scenario, Action(action), tables.recorded)
+            propagate = _propagator(timeless(tables.scenario), Action(action), tables.recorded)
             rows[actions == action] = propagate(rows[actions == action].T).T
         first_entry = STORAGE + self.fields_k.shape[1]
         self.fields_k = rows[:, STORAGE:first_entry]

@@ -1,5 +1,6 @@
 """One step of the reduced plant, integrated exactly: an affine map for each action."""
 
+import functools
 import sys
 
 import numpy as np
@@ -11,6 +12,7 @@ from geoheat_env._physics import (
     PRICE,
     PRICE_NOISE,
     STORAGE,
+    TANK,
     TANK_NOISE,
     Action,
     Input,
@@ -26,10 +28,20 @@ def step_maps(scenario: Scenario, recorded: bool) -> np.ndarray:
     The noise enters at unit volatility. The maps take milliseconds, and are cached only to spare
     importing SciPy. So a run with a new scenario in each episode does not fill the cache.
     """
+    scenario = timeless(scenario)
     if "scipy.linalg" in sys.modules:
         return _integrate(scenario, recorded)
     name = f"steps-{scenario.fingerprint}-{int(recorded)}-{physics_digest()}"
     return cached_array(name, lambda: _integrate(scenario, recorded))
+
+
+def timeless(scenario: Scenario) -> Scenario:
+    """A key for the equations, which depend on neither the date nor electricity's price."""
+    time = scenario.time.model_copy(update={"start_hour": 0.0})
+    electricity = Scenario.model_fields["electricity"].default
+    return scenario.model_copy(
+        update={"name": "timeless", "time": time, "electricity": electricity}
+    )
 
 
 def step_inputs(scenario: Scenario) -> np.ndarray:
@@ -42,6 +54,7 @@ def step_inputs(scenario: Scenario) -> np.ndarray:
             scenario.fuel.price_eur_per_unit(hours),
             scenario.tank.ambient_c(hours),
             ground_c(hours) - ground_c.mean,
+            np.zeros_like(hours),
         ]
     )
 
@@ -55,15 +68,7 @@ def step_volatilities(scenario: Scenario) -> np.ndarray:
     return np.maximum(volatilities, 0.0)
 
 
-def electricity_prices(scenario: Scenario) -> np.ndarray:
-    """The tariff in force when each step starts, in EUR/kWh: (steps + 1,)."""
-    tariff = scenario.electricity
-    night_hours = (tariff.night_end_hour - tariff.night_start_hour) % 24
-    # Rounding keeps a step that starts on the boundary from falling just before it.
-    at_night = np.round(scenario.hours - tariff.night_start_hour, 9) % 24 < night_hours
-    return np.where(at_night, tariff.night_eur_per_kwh, tariff.day_eur_per_kwh)
-
-
+@functools.lru_cache(maxsize=8)
 def _integrate(scenario: Scenario, recorded: bool) -> np.ndarray:
     from scipy.linalg import expm
 
@@ -84,6 +89,8 @@ def _integrate(scenario: Scenario, recorded: bool) -> np.ndarray:
         discount_ledger(scenario, step[states:])
         maps[action, :states] = step[:, :states].T
         maps[action, states:-NOISES] = step[:, results:].T
+        maps[action, TANK] += maps[action, states + Input.START_TANK_C]
+        maps[action, states + Input.START_TANK_C] = 0.0
         # The physics measures the storage from the ground's mean; the state is in °C.
         shift = np.eye(1, results, STORAGE)[0] - maps[action, STORAGE]
         maps[action, states + Input.ONE] += scenario.storage.ground_c.mean * shift

@@ -15,7 +15,7 @@ _DEPENDS_ON = {
     "price": ("price", "price noise"),
     "tank": ("demand", "tank", "storage", "inputs", "demand noise", "tank noise"),
     "storage": ("storage", "inputs"),
-    "cost": ("price", "storage", "inputs"),
+    "cost": ("price", "tank", "storage", "inputs"),
 }
 # Under these actions, the next tank ignores these terms too.
 _TANK_IGNORES = {
@@ -27,7 +27,7 @@ _TANK_IGNORES = {
 _AS_WAITING = (
     (tuple(Action), "demand", _DEPENDS_ON["demand"]),
     (tuple(Action), "price", _DEPENDS_ON["price"]),
-    (tuple(Action), "tank", ("tank",)),
+    ((Action.SPILL, Action.STORE, Action.FUEL), "tank", ("tank",)),
     (tuple(Action)[Action.STORE :], "tank", ("demand", "demand noise", "tank noise")),
     ((Action.SPILL, Action.FUEL), "storage", _DEPENDS_ON["storage"]),
 )

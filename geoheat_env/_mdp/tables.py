@@ -8,7 +8,8 @@ import numpy as np
 
 from geoheat_env._mdp.mask import MaskTest
 from geoheat_env._mdp.observation import Observer
-from geoheat_env._mdp.step_maps import electricity_prices, step_inputs, step_maps, step_volatilities
+from geoheat_env._mdp.prices import electricity_prices
+from geoheat_env._mdp.step_maps import step_inputs, step_maps, step_volatilities
 from geoheat_env._mdp.structure import check_structure
 from geoheat_env._physics import (
     BOUND_IN_DEVIATIONS,
@@ -21,7 +22,8 @@ from geoheat_env._physics import (
     Ledger,
     stationary_deviations,
 )
-from geoheat_env._scenario import Scenario
+from geoheat_env._scenario import Scenario, one_week
+from geoheat_env._support import GeoHeatError
 
 Steps = int | np.ndarray
 Actions = int | np.ndarray
@@ -43,6 +45,11 @@ class StepTables:
         self, scenario: Scenario, recorded: bool = False, observe_as: Scenario | None = None
     ) -> None:
         self.scenario, self.recorded, self.observe_as = scenario, recorded, observe_as
+        if scenario.weeks:
+            raise GeoHeatError(
+                f"each week of scenario {scenario.name!r} has its own date and prices, and this "
+                "needs one of them: pass scenario.week(0)"
+            )
         self.steps = scenario.time.steps
         self.size = STORAGE + scenario.storage.order
         self.slots = (0,) * self.size
@@ -56,8 +63,8 @@ class StepTables:
         self.transition = self._transition()
         self.mask_test, self.mask_offsets = self._mask_test()
         self.terminal_prices = self._terminal_prices(discount[-1])
-        units = tables_for(observe_as).observer if observe_as else None
-        self.observer: Observer = Observer(scenario, self.transition, units)
+        units = tables_for(one_week(observe_as)).observer if observe_as else None
+        self.observer: Observer = Observer(scenario, self._undated_maps(), units)
 
     @functools.cached_property
     def views(self) -> np.ndarray:
@@ -72,9 +79,18 @@ class StepTables:
         return np.ascontiguousarray(np.concatenate([matrices, offsets[:, None]], axis=1))
 
     @functools.cached_property
+    def electricity(self) -> np.ndarray:
+        """[step, action] takes the row (state, 1) to the cost of each EUR/kWh of its price."""
+        kwh = self.maps[:, :-NOISES, self.size + Ledger.DISCOUNTED_ELECTRICITY_KWH]
+        by_state = np.broadcast_to(kwh[:, : self.size], (self.steps + 1, len(Action), self.size))
+        rows = np.dstack([by_state, self.inputs @ kwh[:, self.size :].T])
+        return rows * self.cost_weights[:, :1, None]
+
+    @functools.cached_property
     def nonzero_terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rows and columns of `transition` that count, and their weights by [step, action]."""
         used: Any = self.transition.any(axis=(0, 1))
+        used[: self.size + 1, self.size] |= self.electricity.any(axis=(0, 1))
         used[self.size, self.size] = True  # Even if nothing costs anything, there is a cost.
         rows, columns = (np.ascontiguousarray(each) for each in np.nonzero(used))
         return rows, columns, np.ascontiguousarray(self.transition[:, :, rows, columns])
@@ -133,6 +149,14 @@ class StepTables:
         table.flags.writeable = False
         return table
 
+    def _undated_maps(self) -> np.ndarray:
+        """The first step's maps. With market prices, the seasons are left out, so that every week
+        of a scenario is observed in the same units."""
+        maps = self.transition[0].copy()
+        if self.scenario.electricity.wholesale_eur_per_kwh:
+            maps[:, self.size, : self.size] = self.maps[:, self.size + Input.ONE, : self.size]
+        return maps
+
     def _mask_test(self) -> tuple[MaskTest, np.ndarray]:
         tank, storage, size = self.scenario.tank, self.scenario.storage, self.size
 
@@ -145,7 +169,9 @@ class StepTables:
         by_demand, by_tank = self.transition[0, Action.WAIT, [DEMAND, TANK], TANK].tolist()
         bound_kw = BOUND_IN_DEVIATIONS * stationary_deviations(self.scenario)[0]
         by_storage = tuple(map(tuple, weights.tolist()))
-        test = MaskTest(by_demand, by_tank, by_storage, bound_kw, tank.min_c, tank.max_c)
+        pumping = float(self.transition[0, Action.HEAT_PUMP, TANK, TANK]) - by_tank
+        pumping *= abs(pumping) > 1e-12  # Less is rounding.
+        test = MaskTest(by_demand, by_tank, pumping, by_storage, bound_kw, tank.min_c, tank.max_c)
         offsets = predicted(self.transition[:, :, size].swapaxes(0, 1))
         offsets[:, -2:] += (storage.max_c, -storage.min_c) if storage.enabled else -np.inf
         deviation_k = np.linalg.norm(self.transition[:, Action.WAIT, -NOISES:, TANK], axis=1)

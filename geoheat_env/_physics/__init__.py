@@ -28,4 +28,9 @@ from geoheat_env._physics.rules import (
     start_draws,
     terminal_cost_eur,
 )
-from geoheat_env._physics.start import BOUND_IN_DEVIATIONS, start_law, stationary_deviations
+from geoheat_env._physics.start import (
+    BOUND_IN_DEVIATIONS,
+    start_law,
+    stationary_deviations,
+    with_start,
+)

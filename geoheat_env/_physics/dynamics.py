@@ -53,6 +53,10 @@ def system_matrix(
     )
 
     lift_k = (pumps.heat_pump_supply_c - storage.ground_c.mean) * one - outlet_k
+    if pumps.heat_pump_above_tank_k is not None:
+        # The supply holds for the step, so the tank's noise reaches neither cost nor storage.
+        above_k = pumps.heat_pump_above_tank_k - storage.ground_c.mean
+        lift_k = given(Input.START_TANK_C) + above_k * one - outlet_k
     compressor_kw = lifting * pumps.heat_pump_kw_per_k * lift_k
     if isinstance(pumps.coupling, FixedRates):
         stored_kw = storing * pumps.coupling.store_w_per_k / _KILO * (inlet_k - outlet_k)

@@ -19,6 +19,7 @@ class Input(IntEnum):
     MEAN_PRICE = 2
     AMBIENT_C = 3
     GROUND_SWING_K = 4
+    START_TANK_C = 5  # The state gives this one, and not the calendar.
 
 
 class Ledger(IntEnum):

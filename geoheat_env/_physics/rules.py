@@ -82,5 +82,5 @@ def start_draws(rng: np.random.Generator) -> tuple[float, ...]:
 def place_start(law: np.ndarray, draws: Any, state: np.ndarray) -> None:
     """`draws` are normal for demand and price, and uniform for tank and storage."""
     state[:] = 0.0
-    for row, draw in enumerate(draws):
-        state[row] = law[row, 0] + law[row, 1] * draw
+    for row in range(len(law)):
+        state[row] = law[row, 0] + law[row, 1] * draws[row]

@@ -18,8 +18,7 @@ def stationary_deviations(scenario: Scenario, hour: float | None = None) -> tupl
     """The long-run standard deviations of demand and price, at `hour` or at their peak."""
     demand, fuel = scenario.demand, scenario.fuel
     demand_kw, price = (
-        float(volatility.mean + volatility.swing if hour is None else volatility(hour))
-        / (2 * reversion) ** 0.5
+        float(volatility.limits[1] if hour is None else volatility(hour)) / (2 * reversion) ** 0.5
         for volatility, reversion in (
             (demand.volatility_kw_per_sqrt_hour, demand.reversion_per_hour),
             (fuel.volatility_eur_per_unit_sqrt_hour, fuel.reversion_per_hour),

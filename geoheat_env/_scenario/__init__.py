@@ -10,7 +10,11 @@ from geoheat_env._scenario.scenario import (
     ScenarioLike,
     check_fits,
     load_scenario,
+    one_week,
+    same_task,
     stored_scenario,
+    week_scenario,
 )
 from geoheat_env._scenario.seasonal import HOURS_PER_DAY, HOURS_PER_YEAR, Cycle, Seasonal
-from geoheat_env._scenario.sections import FixedRates, Pumps, Start, Storage
+from geoheat_env._scenario.sections import NO_TARIFF, FixedRates, Pumps, Start, Storage
+from geoheat_env._scenario.weeks import WeekPool, held_out_weeks, training_weeks

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from geoheat_env._scenario import sections
-from geoheat_env._scenario.seasonal import HOURS_PER_DAY
+from geoheat_env._scenario.seasonal import HOURS_PER_DAY, HOURS_PER_YEAR, Seasonal
+from geoheat_env._scenario.weeks import WeekPool, held_out_weeks
 from geoheat_env._support import (
     GeoHeatError,
     OtherScenarioError,
@@ -23,12 +24,18 @@ from geoheat_env._support import (
     merged,
     read_toml,
     unknown,
+    whole_number,
     write_text,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PRESET_DIR = Path(__file__).parents[1] / "presets"
-ENV_IDS = {"paper": "GeoHeat-v0", "market": "GeoHeatMarket-v0", "house": "GeoHeatHouse-v0"}
+ENV_IDS = {
+    "paper": "GeoHeat-v0",
+    "market": "GeoHeatMarket-v0",
+    "house": "GeoHeatHouse-v0",
+    "spot": "GeoHeatSpot-v0",
+}
 _COMMON_YEAR = 2001
 
 
@@ -63,6 +70,8 @@ class Scenario(Settings):
     """What the final temperatures cost or earn."""
     start: sections.Start = sections.Start.model_construct()
     """Where episodes begin."""
+    weeks: sections.Weeks | None = None
+    """If set, each episode has its own date and electricity prices."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -86,7 +95,81 @@ class Scenario(Settings):
                     f"pumps.{field} = {getattr(self.pumps, field)}: must be at least "
                     f"storage.max_c ({self.storage.max_c:g})"
                 )
+        above_k = self.pumps.heat_pump_above_tank_k
+        if above_k is not None and self.tank.min_c + above_k < self.storage.max_c:
+            raise ValueError(
+                f"pumps.heat_pump_above_tank_k = {above_k}: with tank.min_c, must reach "
+                f"storage.max_c ({self.storage.max_c:g})"
+            )
+        if self.weeks:
+            self._check_weeks(self.weeks)
+        self._check_series()
         return self
+
+    def _check_weeks(self, weeks: sections.Weeks) -> None:
+        time, prices = self.time, weeks.prices_eur_per_kwh
+        if time.step_hours != 1 or time.discount_per_hour or time.start_hour % HOURS_PER_DAY:
+            raise ValueError("weeks = ...: need hourly steps from midnight, and no discount")
+        if (weeks.start_days - 1) * HOURS_PER_DAY + time.steps >= HOURS_PER_YEAR:
+            raise ValueError(
+                f"weeks.start_days = {weeks.start_days}: with {time.steps} steps, the last episode "
+                "must end within a year of the first one's start"
+            )
+        if self.electricity.wholesale_eur_per_kwh:
+            raise ValueError(
+                "electricity.wholesale_eur_per_kwh = ...: must not be set, as each week has its "
+                "own. Put a series into weeks.prices_eur_per_kwh, or set weeks = false"
+            )
+        if self.electricity.published_hour is not None:
+            raise ValueError("electricity.published_hour = ...: must not be set with weeks")
+        if prices and (not prices.values or prices.step_hours != 1 or prices.start_hour % 1):
+            raise ValueError("weeks.prices_eur_per_kwh = ...: must be an hourly series")
+
+    def _check_series(self) -> None:
+        time = self.time
+        days = self.weeks.start_days - 1 if self.weeks else 0
+        hours = time.start_hour + np.array(
+            [0, days * HOURS_PER_DAY + (time.steps - 1) * time.step_hours]
+        )
+        for section in ("demand", "fuel", "electricity", "tank", "storage"):
+            for key, value in getattr(self, section):
+                if not isinstance(value, Seasonal) or not value.values:
+                    continue
+                found = (
+                    f"{section}.{key} = {len(value.values):,} values from hour {value.start_hour:g}"
+                )
+                if not value.covers(hours):
+                    raise ValueError(
+                        f"{found}: must cover hours {hours[0]:g} to {hours[1]:g}, or repeat"
+                    )
+                if value.step_hours < time.step_hours:
+                    raise ValueError(f"{found}: each must hold for at least time.step_hours")
+
+    @field_validator("weeks", mode="before")
+    @classmethod
+    def _false_is_none(cls, value: Any) -> Any:
+        return None if value is False else value  # TOML has no null.
+
+    def week(self, index: int = 0, seed: int = 0) -> "Scenario":
+        """One of the weeks that `evaluate` plays, as a scenario with a date and known prices.
+
+        Args:
+            index: which of them.
+            seed: the evaluation's seed.
+
+        Returns:
+            A scenario without `weeks`, which `solve` and `TransitionOperator` take.
+
+        Raises:
+            GeoHeatError: if the scenario has no `weeks`, or not that many.
+        """
+        if not self.weeks:
+            raise GeoHeatError(f"scenario {self.name!r} has no weeks")
+        index, seed = whole_number("index", index, 0), whole_number("seed", seed, 0)
+        weeks = held_out_weeks(self.weeks, self.time, seed, index + 1)
+        if index >= len(weeks):
+            raise GeoHeatError(f"index = {index}: the prices have {len(weeks)} evaluation weeks")
+        return week_scenario(self, weeks, index)
 
     def replace(self, **changes: Any) -> "Scenario":
         """Change some values, as in `replace(tank={"mass_kg": 2000})`.
@@ -123,6 +206,8 @@ class Scenario(Settings):
         if days is not None:
             hours = _Window(days=days).days * HOURS_PER_DAY
             time["steps"] = max(1, round(hours / self.time.step_hours))
+        if self.weeks and start_date is not None:
+            return self.replace(time=time, weeks={"start_days": 1})
         return self.replace(time=time) if time else self
 
     @property
@@ -142,7 +227,7 @@ class Scenario(Settings):
         Returns:
             A JSON-ready dict that `load_scenario` accepts.
         """
-        return self.model_dump(mode="json")
+        return self.model_dump(mode="json", exclude_none=True)
 
     def save(self, path: PathLike) -> None:
         """Write every value as TOML.
@@ -206,9 +291,35 @@ def describe_mismatch(made_for: Scenario, used_on: Scenario) -> str:
     return "; ".join(relevant[:3]) + (f"; and {len(relevant) - 3} more" if relevant[3:] else "")
 
 
+def week_scenario(scenario: Scenario, weeks: WeekPool, index: int) -> Scenario:
+    """One of `weeks`, as a scenario with a date and known prices."""
+    hour = scenario.time.start_hour + HOURS_PER_DAY * int(weeks.days[index])
+    prices = {"values": weeks.wholesale(index, scenario.time.steps), "start_hour": hour}
+    return scenario.model_copy(update={"weeks": None}).replace(
+        name=f"{scenario.name[:180]}, week {index}",
+        time={"start_hour": hour},
+        electricity={"wholesale_eur_per_kwh": prices},
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def one_week(scenario: Scenario) -> Scenario:
+    """For what needs one date and known prices: the first evaluation week, if there are weeks."""
+    return scenario.week() if scenario.weeks else scenario
+
+
+def same_task(first: Scenario, second: Scenario) -> bool:
+    """Whether a policy for one fits the other. Where weeks come from is no part of the task."""
+    if first.weeks and second.weeks:
+        first, second = (
+            each.model_copy(update={"weeks": sections.Weeks()}) for each in (first, second)
+        )
+    return first.fingerprint == second.fingerprint
+
+
 def check_fits(what: str, made_for: Scenario, used_on: Scenario) -> None:
     """Refuse to use a stored policy on another problem than its own."""
-    if made_for.fingerprint != used_on.fingerprint:
+    if not same_task(made_for, used_on):
         raise OtherScenarioError(
             f"{what} was made for scenario {made_for.name!r} ({made_for.fingerprint}) and does "
             f"not fit {used_on.name!r} ({used_on.fingerprint}): "
@@ -255,17 +366,17 @@ def _from_dict(data: Mapping[str, Any]) -> Scenario:
 def _without(data: dict, defaults: dict, skipped: tuple[str, ...] = ()) -> dict:
     return {
         key: _without(value, defaults[key])
-        if isinstance(value, dict) and isinstance(defaults[key], dict)
+        if isinstance(value, dict) and isinstance(defaults.get(key), dict)
         else value
         for key, value in data.items()
-        if key not in skipped and value != defaults[key]
+        if key not in skipped and value != defaults.get(key)
     }
 
 
 def _differences(first: dict, second: dict, prefix: str) -> list[str]:
     found = []
-    for key, value in first.items():
-        other = second[key]
+    for key in first | second:
+        value, other = first.get(key), second.get(key)
         if isinstance(value, dict) and isinstance(other, dict):
             found += _differences(value, other, f"{prefix}{key}.")
         elif value != other:

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Discriminator, Field, Tag, ValidationError, WrapValidator, model_validator
 
 from geoheat_env._scenario.seasonal import Seasonal
@@ -36,8 +37,10 @@ def _check_limits(section: "Tank | Storage") -> None:
 
 
 def _check_range(field: str, value: Seasonal, lowest: float, highest: float = float("inf")) -> None:
-    if not lowest <= value.mean - value.swing <= value.mean + value.swing <= highest:
+    least, most = value.limits
+    if not lowest <= least <= most <= highest:
         shown = f"{value.mean:g} +/- {value.swing:g}" if value.cycles else f"{value.mean:g}"
+        shown = f"{least:g} to {most:g}" if value.values else shown
         upper = f" and at most {highest:g}" if highest < float("inf") else ""
         raise ValueError(f"{field} = {shown}: must always be at least {lowest:g}{upper}")
 
@@ -92,6 +95,38 @@ class Fuel(Settings):
         return self.volatility_eur_per_unit_sqrt_hour.mean > 0
 
 
+class Tariff(Settings):
+    """A house pays (wholesale + surcharge) x (1 + tax) + time of use. The defaults are Danish."""
+
+    surcharge_eur_per_kwh: Number = 0.018
+    """Fixed charges that are added to the wholesale price before tax."""
+    tax_share: NonNegative = 0.25
+    """The tax on both, such as VAT."""
+    time_of_use_eur_per_kwh: Annotated[tuple[Number, ...], Field(min_length=24, max_length=24)] = (
+        (0.015,) * 6 + (0.044,) * 11 + (0.133,) * 4 + (0.044,) * 3
+    )
+    """The grid's charge in each of the day's 24 hours, with its tax."""
+
+    def paid_eur_per_kwh(self, wholesale_eur_per_kwh: np.ndarray, hours: np.ndarray) -> np.ndarray:
+        hour_of_day = np.floor(np.round(hours, 9)).astype(np.int64) % 24
+        taxed = (wholesale_eur_per_kwh + self.surcharge_eur_per_kwh) * (1 + self.tax_share)
+        return taxed + np.take(self.time_of_use_eur_per_kwh, hour_of_day)
+
+
+NO_TARIFF = {"surcharge_eur_per_kwh": 0.0, "tax_share": 0.0, "time_of_use_eur_per_kwh": [0.0] * 24}
+
+
+class Weeks(Settings):
+    """Each episode gets its own first day, and its own wholesale prices."""
+
+    start_days: Annotated[Count, Field(le=365)] = 206
+    """On how many days, from `time.start_hour` on, an episode may begin."""
+    prices_eur_per_kwh: Seasonal | None = None
+    """Hourly wholesale prices to take the weeks from. By default they are generated."""
+    evaluation_every: Count = 3
+    """Of that series' weeks, the first and every so many after it are kept for evaluation."""
+
+
 class Electricity(Settings):
     """The paper gives electricity as money only; at 1 EUR/kWh its rates read as powers."""
 
@@ -103,6 +138,12 @@ class Electricity(Settings):
     """The hour of the day at which the night price begins."""
     night_end_hour: HourOfDay = 6.0
     """The hour of the day at which it ends."""
+    wholesale_eur_per_kwh: Seasonal | None = None
+    """Known wholesale prices, which may be negative. They replace the day and night prices."""
+    tariff: Tariff = Tariff.model_construct()
+    """What turns wholesale prices into those that the house pays."""
+    published_hour: HourOfDay | None = None
+    """If set, tomorrow's prices show only from this hour on. Before, today's stand in."""
 
 
 class Boiler(Settings):
@@ -254,6 +295,8 @@ class Pumps(Settings):
     """The temperature to which the heat pump lifts the heat."""
     heat_pump_kw_per_k: NonNegative = 3.0
     """The heat pump's electricity for each kelvin of that lift."""
+    heat_pump_above_tank_k: NonNegative | None = None
+    """If set, the supply is this far above the tank at the step's start, so the COP follows it."""
 
     @property
     def conserving(self) -> bool:

@@ -96,7 +96,9 @@ def check_format(header: object, kind: str, version: int, source: object) -> dic
 
 def check_version(found: object, kind: str, version: int, source: object) -> None:
     if type(found) is not int or found < 1:
-        raise GeoHeatError(f"{source}: format_version = {found!r}: must be 1 to {version}")
+        raise GeoHeatError(
+            f"{source}: format_version = {found!r}: must be a number from 1 to {version}"
+        )
     if found > version:
         raise NewerFormatError(
             f"{source} is a {kind} file from a newer geoheat (format version {found}; "

@@ -51,6 +51,9 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        # A series replaces a mean, and the other way round.
+        if both_tables and {"mean", "values"} & value.keys():
+            both_tables = ("values" in value) == ("values" in result[key])
         result[str(key)] = merged(result[key], value) if both_tables else value
     return result
 
@@ -74,7 +77,7 @@ def _explain(model: type[BaseModel], error: ValidationError) -> GeoHeatError:
         reason = f"must be a table with the keys {', '.join(owner.model_fields)}"
     if problem["type"] == "value_error" and " = " in reason:  # It names its own field and value.
         return GeoHeatError(f"{path}.{reason}" if path else reason)
-    return GeoHeatError(f"{path} = {problem['input']!r}: {reason}")
+    return GeoHeatError(f"{path} = {problem['input']!r:.200}: {reason}")
 
 
 def _follow(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[str, type[BaseModel]]:

@@ -4,7 +4,14 @@ from geoheat_env._support import require_extra
 
 require_extra("data", "Reading meter files")
 
-from geoheat_env.data._fitting import Fit, Recording, fit_scenario, load_recording, write_example  # noqa: E402
+from geoheat_env.data._fitting import (  # noqa: E402
+    Fit,
+    Recording,
+    fit_scenario,
+    load_recording,
+    with_spot_prices,
+    write_example,
+)
 from geoheat_env.data._reading import Meter, inspect_file, read_meter  # noqa: E402
 
 __all__ = [
@@ -15,5 +22,6 @@ __all__ = [
     "inspect_file",
     "load_recording",
     "read_meter",
+    "with_spot_prices",
     "write_example",
 ]

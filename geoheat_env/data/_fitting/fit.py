@@ -19,6 +19,7 @@ from geoheat_env.data._fitting.process import (
     step_means,
 )
 from geoheat_env.data._fitting.recording import History, load_history, period_hours
+from geoheat_env.data._fitting.spot_prices import over_last_year
 from geoheat_env.data._fitting.suitability import size_warnings
 from geoheat_env.data._reading import HOUR_S, HouseOptions, Prices, check_plausible, naming, show
 
@@ -96,6 +97,7 @@ def fit_scenario(
             "volatility_kw_per_sqrt_hour": held_hourly(residual.process.volatility),
         },
         "start": {"residual_kw": "stationary"},
+        "weeks": None,
     }
     scenario, price = plant.replace(**changes), None
     if history.prices is not None:
@@ -107,6 +109,14 @@ def fit_scenario(
             "volatility_eur_per_unit_sqrt_hour": price.process.volatility,
         }
         scenario = scenario.replace(fuel=fuel, start={"fuel_price_eur_per_unit": "mean"})
+    if history.spot is not None:
+        with naming(str(settings.spot_prices)):
+            scenario = over_last_year(scenario, history.spot, period_hours(settings)[1])
+        history.notes.append(
+            "Electricity has the last year of --spot-prices, under the base's tariff."
+        )
+    elif plant.weeks:
+        raise GeoHeatError(f"--base {plant.name} pays hourly prices, so it needs --spot-prices")
     warnings += size_warnings(scenario, history.demand_kw - history.solar_kw)
     summary = _summary(history, residual, price) | {"notes": history.notes, "warnings": warnings}
     return Fit(scenario, tuple(warnings), summary, residual, price)

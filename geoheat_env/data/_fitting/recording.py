@@ -14,7 +14,9 @@ import numpy as np
 import pandas as pd
 
 from geoheat_env._support import GeoHeatError, PathLike
+from geoheat_env.data._fitting.calendar import hour_of_year, is_leap_day
 from geoheat_env.data._fitting.solar import collector_yield_kw, read_weather
+from geoheat_env.data._fitting.spot_prices import SpotPrices, read_spot_prices
 from geoheat_env.data._reading import (
     HOUR_S,
     HouseOptions,
@@ -37,6 +39,7 @@ _NEEDED_BY = {
         *("latitude", "longitude", "tilt_deg", "azimuth_deg", "optical_efficiency"),
         *("collector_loss_w_per_m2_k", "weather", "ghi_column", "temp_column"),
     ),
+    "spot_prices": ("spot_column", "spot_unit"),
     "solar_column": ("solar_unit",),
     "price": ("price_column", "price_unit", "price_factor", "price_markup"),
 }
@@ -52,6 +55,7 @@ class Recording:
         residual_kw: demand minus solar yield, (hours,).
         fuel_price_eur_per_unit: EUR per kWh of fuel, as last known when each hour begins; or None.
         notes: what was done to the data.
+        wholesale_eur_per_kwh: each hour's wholesale price of electricity; or None.
     """
 
     start: np.datetime64
@@ -59,6 +63,7 @@ class Recording:
     residual_kw: np.ndarray
     fuel_price_eur_per_unit: np.ndarray | None
     notes: tuple[str, ...]
+    wholesale_eur_per_kwh: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -71,12 +76,12 @@ class History:
     spread: np.ndarray
     step_hours: float
     prices: Prices | None
+    spot: SpotPrices | None
     notes: list[str]
 
     @property
     def start_hour(self) -> float:
-        start = pd.Timestamp(np.datetime64(int(self.hours[0]), "h"))
-        return 24.0 * (start.replace(year=2001).day_of_year - 1) + start.hour
+        return hour_of_year(self.hours[0])
 
 
 def load_recording(path: PathLike, *, fill_gaps: bool = False, **options: Any) -> Recording:
@@ -119,7 +124,9 @@ def load_recording(path: PathLike, *, fill_gaps: bool = False, **options: Any) -
             prices = _replayed_prices(history.prices, hours, fill_gaps, notes)
             check_plausible(prices, settings, notes)
     start = np.datetime64(int(hours[0]), "h")
-    return Recording(start, history.start_hour, residual_kw, prices, tuple(notes))
+    with naming(str(settings.spot_prices)):
+        wholesale = history.spot.at(hours) if history.spot else None
+    return Recording(start, history.start_hour, residual_kw, prices, tuple(notes), wholesale)
 
 
 def load_history(path: PathLike, options: HouseOptions) -> History:
@@ -154,6 +161,15 @@ def load_history(path: PathLike, options: HouseOptions) -> History:
     if options.price is not None:
         with _other_file(options.price, path, log, options) as price_log:
             prices = read_prices(price_log, options, log.utc_offset_s)
+    spot = None
+    if options.spot_prices is not None:
+        reading = options.for_another_file().model_copy(
+            update={"column": (options.spot_column,) if options.spot_column else ()}
+        )
+        with naming(options.spot_prices):
+            spot = read_spot_prices(
+                options.spot_prices, reading, options.spot_unit, log.utc_offset_s
+            )
 
     notes = list(dict.fromkeys(log.notes))
     known = np.isfinite(demand_kw - solar_kw)
@@ -168,7 +184,7 @@ def load_history(path: PathLike, options: HouseOptions) -> History:
     if step_hours > 1.5:
         notes.append(f"Demand is known every {step_hours:g} hours, and constant in between.")
     return History(
-        hours[keep], demand_kw[keep], solar_kw[keep], spread[keep], step_hours, prices, notes
+        hours[keep], demand_kw[keep], solar_kw[keep], spread[keep], step_hours, prices, spot, notes
     )
 
 
@@ -179,11 +195,6 @@ def period_hours(options: HouseOptions) -> tuple[float, float]:
     if earliest >= latest:
         raise GeoHeatError(f"--from {options.first_day} is after --until {options.last_day}")
     return earliest, latest
-
-
-def is_leap_day(hours: np.ndarray) -> np.ndarray:
-    dates = pd.DatetimeIndex(hours.astype("datetime64[h]").astype("datetime64[s]"))
-    return np.asarray((dates.month == 2) & (dates.day == 29))
 
 
 def _edge(flag: str, text: str, after: int) -> float:

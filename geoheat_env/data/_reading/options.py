@@ -71,3 +71,7 @@ class HouseOptions(ReadOptions):
     price_unit: str | None = None
     price_factor: Positive | None = None
     price_markup: NonNegative | None = None
+
+    spot_prices: _Path = None
+    spot_column: str | None = None
+    spot_unit: str | None = None

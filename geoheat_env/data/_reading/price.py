@@ -14,7 +14,7 @@ from geoheat_env.data._reading.numbers import names_money
 from geoheat_env.data._reading.options import HouseOptions
 from geoheat_env.data._reading.table import Column, find_column, listed
 
-_EUR_PER_KWH = {"EUR/kWh": 1.0, "ct/kWh": 0.01, "EUR/MWh": 0.001}
+EUR_PER_KWH = {"EUR/kWh": 1.0, "ct/kWh": 0.01, "EUR/MWh": 0.001}
 _HOUSEHOLD_EUR_PER_KWH = (0.04, 0.6)
 _PRICE_WORD = re.compile(r"price|preis|prijs|pris|prix|precio|prezzo", re.IGNORECASE)
 _LONGEST_HOLIDAY_S = 7 * 24 * HOUR_S
@@ -40,10 +40,10 @@ def is_price(column: Column) -> bool:
 
 def describe_prices(log: Log, name: str | None) -> dict[str, Any]:
     """How a price file reads, in its own unit."""
-    column = _column(log, name, "--column")
+    column = price_column(log, name, "--column")
     time_s, values, _ = log.series(column)
     steps = spacing(time_s, None)
-    unit = _known_unit(column.label)
+    unit = known_unit(column.label)
     notes = [*log.notes, "In a gap, the last price holds."]
     if unit is None:
         notes.append("The file states no known unit: a fit needs --price-unit or --price-factor.")
@@ -63,7 +63,7 @@ def describe_prices(log: Log, name: str | None) -> dict[str, Any]:
 
 def read_prices(log: Log, options: HouseOptions, utc_offset_s: float | None) -> Prices:
     """Prices in EUR/kWh on the clock that is `utc_offset_s` ahead of UTC."""
-    column = _column(log, options.price_column, "--price-column")
+    column = price_column(log, options.price_column, "--price-column")
     time_s, values, _ = log.series(column)
     time_s, values = time_s[np.isfinite(values)], values[np.isfinite(values)]
     if log.utc_offset_s is not None:
@@ -93,7 +93,7 @@ def check_plausible(eur_per_kwh: np.ndarray, options: HouseOptions, notes: list[
     notes.append(problem)
 
 
-def _column(log: Log, name: str | None, flag: str) -> Column:
+def price_column(log: Log, name: str | None, flag: str) -> Column:
     if name:
         return find_column(log.table.columns, name, flag)
     numeric = [column for column in log.table.columns if column.is_numeric]
@@ -104,15 +104,15 @@ def _column(log: Log, name: str | None, flag: str) -> Column:
     return left[0]
 
 
-def _known_unit(text: str) -> str | None:
+def known_unit(text: str) -> str | None:
     text = text.lower().replace("€", "eur")
     match = re.search(r"(?<![a-z])(eur|ct|cent)[os]?[ _]*(?:/|per|_)[ _]*([km]wh)", text)
     spelled = f"{match[1].replace('cent', 'ct')}/{match[2]}" if match else None
-    return next((unit for unit in _EUR_PER_KWH if unit.lower() == spelled), None)
+    return next((unit for unit in EUR_PER_KWH if unit.lower() == spelled), None)
 
 
 def _factor(column: Column, options: HouseOptions) -> float:
-    unit = _known_unit(options.price_unit or column.label)
+    unit = known_unit(options.price_unit or column.label)
     if options.price_factor is not None:
         if options.price_unit and unit:
             raise GeoHeatError("pass --price-unit or --price-factor, not both")
@@ -121,7 +121,7 @@ def _factor(column: Column, options: HouseOptions) -> float:
         cause = f"column {column.name!r} states no known unit"
         raise GeoHeatError(
             f"{f'{options.price_unit} needs a conversion' if options.price_unit else cause}. "
-            f"Pass --price-unit ({', '.join(_EUR_PER_KWH)}), or --price-factor with the EUR/kWh "
+            f"Pass --price-unit ({', '.join(EUR_PER_KWH)}), or --price-factor with the EUR/kWh "
             "that 1 in the file stands for: for USD/MMBtu, the EUR per USD divided by 293.07."
         )
-    return _EUR_PER_KWH[unit]
+    return EUR_PER_KWH[unit]

@@ -35,7 +35,7 @@ def change_physics(monkeypatch):
 @pytest.mark.parametrize(
     ("action", "result", "term", "words"),
     [
-        (Action.HEAT_PUMP, ELECTRICITY, TANK, "'heat pump', the cost depends on the"),
+        (Action.HEAT_PUMP, ELECTRICITY, TANK, "'heat pump', the cost depends on the demand"),
         (Action.STORE, STORAGE, TANK, "the storage depends on the"),
         (Action.FUEL, TANK, STORAGE, "'fuel', the tank depends on the storage"),
         (Action.FUEL, STORAGE, STORAGE, "the storage follows the storage unlike in waiting"),

@@ -1,0 +1,152 @@
+"""A file of wholesale electricity prices, as hourly values on the house's clock."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from geoheat_env._scenario import HOURS_PER_YEAR, Scenario, ScenarioLike, load_scenario
+from geoheat_env._support import GeoHeatError, PathLike
+from geoheat_env.data._fitting.calendar import hour_of_year, is_leap_day
+from geoheat_env.data._reading import (
+    EUR_PER_KWH,
+    HOUR_S,
+    ReadOptions,
+    held,
+    known_unit,
+    naming,
+    price_column,
+    read_log,
+    show,
+    spacing,
+)
+
+_WEEK_HOURS = 168
+# Yearly means in Europe have been from 0.009 to 0.3 EUR/kWh, and no hour has cost over 5.
+_PLAUSIBLE_MEAN_SIZE, _HIGHEST = (0.002, 1.5), 20.0
+
+
+@dataclass(frozen=True)
+class SpotPrices:
+    """`hours` count from 1970 in local standard time, and leave out 29 February. NaN is a gap."""
+
+    hours: np.ndarray
+    eur_per_kwh: np.ndarray
+
+    def at(self, hours: np.ndarray) -> np.ndarray:
+        """Refuses hours that have no price."""
+        if hours[0] < self.hours[0] or hours[-1] > self.hours[-1]:
+            raise GeoHeatError(
+                f"its prices run from {_span(self.hours)}, and must cover {_span(hours)}. "
+                "Choose another period with --from and --until."
+            )
+        values = self.eur_per_kwh[np.searchsorted(self.hours, hours)]
+        if (missing := np.isnan(values)).any():
+            raise GeoHeatError(
+                f"it has gaps: {missing.sum():,} hours lack a price, the first at "
+                f"{show(hours[missing][0] * HOUR_S)}. Fill them in, or cut the file there."
+            )
+        return values
+
+
+def read_spot_prices(
+    path: PathLike, options: ReadOptions, unit: str | None, utc_offset_s: float | None = None
+) -> SpotPrices:
+    """`utc_offset_s` is that of the house's clock, if another file has set it."""
+    log = read_log(path, options)
+    column = price_column(log, options.column[0] if options.column else None, "--spot-column")
+    time_s, values, _ = log.series(column)
+    if log.utc_offset_s is not None and utc_offset_s is not None:
+        time_s = time_s + utc_offset_s - log.utc_offset_s
+    elif log.utc_offset_s == 0 and not options.timezone:
+        message = f"{path}: the tariff's hours were taken to be in UTC; see --timezone"
+        warnings.warn(message, stacklevel=1)
+    steps = spacing(time_s, None)
+    if steps.step_s > 1.01 * HOUR_S:
+        raise GeoHeatError(
+            f"it has a price every {steps.step_s / HOUR_S:g} hours, and needs one every hour"
+        )
+    factor = _factor(unit, column.label)
+    intervals = held(time_s, factor * values, steps, rate=True, stamps_end=log.stamps_end)
+    first = int(intervals.start_s[0] // HOUR_S)
+    hours = np.arange(first, int(np.ceil(intervals.end_s[-1] / HOUR_S)))
+    if len(hours) < _WEEK_HOURS:
+        raise GeoHeatError(f"it has prices for {len(hours)} hours, which is less than a week")
+    eur_per_kwh = intervals.hourly_means(first, len(hours)).round(9)
+    size, (lowest, highest) = np.nanmean(np.abs(eur_per_kwh)), _PLAUSIBLE_MEAN_SIZE
+    if not lowest <= size <= highest or np.nanmax(np.abs(eur_per_kwh)) > _HIGHEST:
+        raise GeoHeatError(
+            f"its prices come to {size:.3g} EUR/kWh on average, and reach "
+            f"{np.nanmax(np.abs(eur_per_kwh)):.3g}, so their unit must be wrong. Pass --spot-unit."
+        )
+    kept = ~is_leap_day(hours)
+    return SpotPrices(hours[kept], eur_per_kwh[kept])
+
+
+def with_spot_prices(
+    scenario: ScenarioLike, path: PathLike, *, unit: str | None = None, **options: Any
+) -> Scenario:
+    """Put your own wholesale electricity prices into a scenario.
+
+    Args:
+        scenario: if it has `weeks`, they are taken from the file. Any other gets the file's last
+            year.
+        path: a CSV or xlsx file of hourly or finer prices, without gaps.
+        unit: EUR/MWh, EUR/kWh or ct/kWh, or the EUR/kWh that 1 stands for. By default, the
+            heading's.
+        **options: how to read the file, as for `read_meter`: `column`, `timezone` and others.
+
+    Returns:
+        The scenario with those prices.
+
+    Raises:
+        GeoHeatError: if the file has gaps, an implausible unit, or too few hours.
+    """
+    scenario = load_scenario(scenario)
+    with naming(path):
+        prices = read_spot_prices(path, ReadOptions(**options), unit)
+        if not scenario.weeks:
+            return over_last_year(scenario, prices)
+        series = {"values": prices.at(prices.hours), "start_hour": hour_of_year(prices.hours[0])}
+        name = f"{scenario.name[:180]} on own prices"
+        changed = scenario.replace(name=name, weeks={"prices_eur_per_kwh": series})
+        changed.week()  # This refuses prices that have no week of the season.
+    return changed
+
+
+def over_last_year(scenario: Scenario, prices: SpotPrices, until: float = np.inf) -> Scenario:
+    """With the last year of `prices` before the hour `until`, repeated."""
+    hours = prices.hours[prices.hours < until][-int(HOURS_PER_YEAR) :]
+    needed = min(scenario.time.steps * scenario.time.step_hours, HOURS_PER_YEAR)
+    if len(hours) < needed:
+        raise GeoHeatError(
+            f"it has prices for {len(hours):,} hours, and the scenario needs {needed:,g}"
+        )
+    start_hour = hour_of_year(hours[0])
+    start_hour -= HOURS_PER_YEAR * ((start_hour - scenario.time.start_hour) > 0)
+    series = {
+        "values": prices.at(hours),
+        "start_hour": start_hour,
+        "repeat": len(hours) == HOURS_PER_YEAR,
+    }
+    return scenario.replace(weeks=None, electricity={"wholesale_eur_per_kwh": series})
+
+
+def _factor(unit: str | None, heading: str) -> float:
+    if known := known_unit(unit or heading):
+        return EUR_PER_KWH[known]
+    try:
+        return float(unit or "")
+    except ValueError:
+        found = (
+            f"--spot-unit {unit} is no known unit" if unit else f"{heading!r} states no known unit"
+        )
+        raise GeoHeatError(
+            f"{found}. Pass --spot-unit with {', '.join(EUR_PER_KWH)}, or with the EUR/kWh that 1 "
+            "in the file stands for: 0.000134 for DKK/MWh."
+        ) from None
+
+
+def _span(hours: np.ndarray) -> str:
+    return f"{show(hours[0] * HOUR_S)} to {show((hours[-1] + 1) * HOUR_S)}"
