@@ -10,7 +10,7 @@ import numpy as np
 from timing import median_seconds
 
 PEER = "CartPole-v1"
-IDS = [f"geoheat_env:GeoHeat{name}-v0" for name in ("", "Market", "House")]
+IDS = [f"geoheat_env:GeoHeat{name}-v0" for name in ("", "Market", "House", "Spot")]
 SINGLE_STEPS = 20_000
 # Four whole episodes of the short scenarios, with their resets.
 ENVS, VECTOR_STEPS = 4096, 4 * 73

@@ -4,13 +4,13 @@ from geoheat_baselines._adapters import ScoreWarning, WrappedPolicy
 from geoheat_baselines._bound import BoundWarning, LowerBound, lower_bound
 from geoheat_baselines._datasets import Demonstrations, demonstrations, write_dataset
 from geoheat_baselines._episodes import Policy
+from geoheat_baselines._policies import make_policy
 from geoheat_baselines._scoring import (
     GridWarning,
     Score,
     Scoreboard,
     Summary,
     evaluate,
-    make_policy,
     probability_of_improvement,
     summarise,
 )

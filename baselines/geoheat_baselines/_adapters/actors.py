@@ -16,7 +16,7 @@ from geoheat_baselines._episodes import Actor, Policy, Purpose, Trial, random_ge
 from geoheat_env._gym import ScriptedEnv
 from geoheat_env._mdp import tables_for
 from geoheat_env._physics import Action
-from geoheat_env._scenario import check_fits
+from geoheat_env._scenario import check_fits, one_week
 from geoheat_env._support import GeoHeatError
 
 _WRAP_IT = "`WrappedPolicy(model, lambda env: MyWrapper(env))`"
@@ -41,7 +41,7 @@ def make_actor(policy: Any, name: str, trial: Trial) -> Actor:
         )
     if training.scenario and trial.observe_as is None:
         trained, scored = (
-            tables_for(each).observer for each in (training.scenario, trial.scenario)
+            tables_for(one_week(each)).observer for each in (training.scenario, trial.scenario)
         )
         if not trained.reads_as(scored):
             _warn(
@@ -61,7 +61,7 @@ def make_actor(policy: Any, name: str, trial: Trial) -> Actor:
 def _own(policy: Policy, name: str, trial: Trial) -> Actor:
     units = trial.observe_as
     if not units or policy.scenario.fingerprint != units.fingerprint:
-        check_fits(name, policy.scenario, trial.scenario)
+        check_fits(name, policy.scenario, trial.weeks_of or trial.scenario)
         units = None
     if type(policy).predict is not Policy.predict:
         call = Caller(policy, name, trial.deterministic)

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from geoheat_baselines._bound.search import least_totals
-from geoheat_baselines._episodes import Purpose, Trial, draw_paths
+from geoheat_baselines._episodes import Purpose, trials
 from geoheat_baselines._scoring import (
     Interval,
     Luck,
@@ -213,26 +213,31 @@ def lower_bound(
     scenario = load_scenario(scenario)
     steps = scenario.time.steps
     if episodes is None:
-        episodes = min(max(_DEFAULT_STEPS // steps, 6), 400)
+        episodes = min(max(_DEFAULT_STEPS // steps, 6), 40 if scenario.weeks else 400)
     if beam is None:
         beam = max(_DEFAULT_BEAM, 4 ** (steps - 1)) if steps <= _SHORT_STEPS else _DEFAULT_BEAM
     if resolution is None:
         is_small = make_scheme(scenario, "dp", _FINER).grid.nodes * steps <= _MOST_FINER_NODE_STEPS
-        resolution = _FINER if is_small else 1.0
+        resolution = _FINER if is_small and not scenario.weeks else 1.0
     beams = [whole_number("beam", beam, 1)]
     while beams[0] > 1:
         beams.insert(0, max(beams[0] // _WIDENING, 1))
-    paths = draw_paths(scenario, whole_number("episodes", episodes, 2), seed, Purpose.EVALUATION)
-    trial, values = Trial(scenario, paths, seed), solve(scenario, resolution=resolution)
-    reference = values if resolution == 1 else solve(scenario)
-    with single_threaded_blas():
-        totals_eur, clairvoyant_eur, proven = least_totals(
-            Luck(values, trial), trial, beams, progress
-        )
-        # The better values remove more of dp's luck.
-        _, dp_eur, _ = costs_without_luck(
-            reference, trial, Luck(values if resolution > 1 else reference, trial)
-        )
+    every, parts = (
+        trials(scenario, whole_number("episodes", episodes, 2), seed, Purpose.EVALUATION),
+        [],
+    )
+    for done, trial in enumerate(every, 1):
+        values = solve(trial.scenario, resolution=resolution)
+        reference = values if resolution == 1 else solve(trial.scenario)
+        with single_threaded_blas():
+            found = least_totals(Luck(values, trial), trial, beams, None if every[1:] else progress)
+            # The better values remove more of dp's luck.
+            luck = Luck(values if resolution > 1 else reference, trial)
+            parts.append((*found, costs_without_luck(reference, trial, luck)[1]))
+        if progress and every[1:]:
+            progress(done, len(every))
+    totals_eur, clairvoyant_eur, complete, dp_eur = map(np.hstack, zip(*parts, strict=True))
+    proven = bool(complete.all())
     bound = LowerBound(
         scenario, int(seed), float(resolution), beams, totals_eur, dp_eur, clairvoyant_eur, proven
     )

@@ -3,4 +3,4 @@
 from geoheat_baselines._episodes.lattice import noise_points, shifted_lattice
 from geoheat_baselines._episodes.paths import Paths, Purpose, draw_paths, random_generator
 from geoheat_baselines._episodes.policy import Policy, cheapest_feasible
-from geoheat_baselines._episodes.rollout import Actor, Rollout, Trial, episode_costs
+from geoheat_baselines._episodes.rollout import Actor, Rollout, Trial, episode_costs, trials

@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from geoheat_env import Scenario, TransitionOperator
+from geoheat_env._mdp import tables_for
 from geoheat_env._physics import NOISES
 from geoheat_env._support import check_memory, whole_number
 
@@ -39,6 +40,7 @@ def random_generator(seed: int, purpose: Purpose, *part: int) -> np.random.Gener
 
 def draw_paths(scenario: Scenario, episodes: int, seed: int, purpose: Purpose) -> Paths:
     """Fewer episodes give the first of the same paths."""
+    tables_for(scenario)  # This refuses a scenario with weeks, which has no one set of paths.
     shape = (whole_number("episodes", episodes, 1), scenario.time.steps, NOISES)
     needed_bytes = shape[0] * (8.0 * shape[1] * NOISES + 2000)
     check_memory(needed_bytes, f"scoring {episodes:,} episodes", "Use fewer episodes.")

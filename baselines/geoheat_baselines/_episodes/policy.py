@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from geoheat_env import Action, GeoHeatError, TransitionOperator
-from geoheat_env._physics import NEAREST_TO_WAIT
-from geoheat_env._scenario import ScenarioLike
+from geoheat_env._mdp import StepTables, calendar_for, tables_for
+from geoheat_env._physics import MASK_OF_BITS, NEAREST_TO_WAIT
+from geoheat_env._scenario import ScenarioLike, load_scenario
 
 
 class Policy(ABC):
@@ -25,8 +26,8 @@ class Policy(ABC):
     """
 
     def __init__(self, scenario: ScenarioLike = "paper") -> None:
-        self.operator = TransitionOperator(scenario)
-        self.scenario = self.operator.scenario
+        self.scenario = load_scenario(scenario)
+        self.operator = TransitionOperator(self.scenario)
 
     @abstractmethod
     def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
@@ -83,8 +84,11 @@ class Policy(ABC):
         """
         observations = np.asarray(observation)
         steps, states = self.operator.decode(observations)
-        masks = self.operator.mask(steps, states) if action_masks is None else action_masks
-        masks = np.asarray(masks, bool)
+        if action_masks is None:
+            tables, dated = self._dated(observations, steps)
+            bits = tables.mask_bits(dated.ravel(), states.reshape(-1, tables.size))
+            action_masks = MASK_OF_BITS[bits.reshape(steps.shape)]
+        masks = np.asarray(action_masks, bool)
         if masks.shape[-1:] != (len(Action),) or masks.size != steps.size * len(Action):
             raise GeoHeatError(
                 f"action_masks of shape {masks.shape}: must be {(*steps.shape, len(Action))}"
@@ -94,6 +98,13 @@ class Policy(ABC):
         flat = observations.reshape(-1, observations.shape[-1])
         decide = self.act if deterministic else self.sample
         return np.reshape(decide(flat, masks.reshape(-1, len(Action))), steps.shape), None
+
+    def _dated(self, observations: np.ndarray, steps: np.ndarray) -> tuple[StepTables, np.ndarray]:
+        """Tables that have these observations' dates, and their steps in them."""
+        if not self.scenario.weeks:
+            return tables_for(self.scenario), steps
+        calendar = calendar_for(self.scenario)
+        return calendar.season, calendar.season_steps(observations)
 
 
 def cheapest_feasible(costs: np.ndarray, masks: np.ndarray) -> np.ndarray:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from geoheat_baselines._episodes.paths import Paths
+from geoheat_baselines._episodes.paths import Paths, Purpose, draw_paths, random_generator
 from geoheat_baselines._episodes.policy import Policy
 from geoheat_env import GeoHeatError, Scenario
-from geoheat_env._mdp import ReplayLike, make_plant, tables_for
+from geoheat_env._mdp import ReplayLike, calendar_for, make_plant, tables_for
 from geoheat_env._physics import (
     APPLIED_ACTION,
     MASK_OF_BITS,
@@ -18,11 +18,18 @@ from geoheat_env._physics import (
     checked_actions,
     terminal_cost_eur,
 )
+from geoheat_env._scenario import held_out_weeks, week_scenario
+from geoheat_env._support import check_memory, whole_number
+
+_BYTES_PER_WEEK = 50_000
 
 
 @dataclass(frozen=True)
 class Trial:
-    """The episodes that policies are put through, and how: `evaluate`'s arguments."""
+    """The episodes that policies are put through, and how: `evaluate`'s arguments.
+
+    If `scenario` is one week, `weeks_of` is the scenario that it is a week of.
+    """
 
     scenario: Scenario
     paths: Paths
@@ -31,6 +38,26 @@ class Trial:
     replay: ReplayLike | None = None
     deterministic: bool = True
     observe_as: Scenario | None = None
+    weeks_of: Scenario | None = None
+
+
+def trials(scenario: Scenario, episodes: int, seed: int, purpose: Purpose) -> list[Trial]:
+    """One for all episodes; or with `weeks`, one for each, as far as the scenario's weeks go."""
+    if not scenario.weeks:
+        return [Trial(scenario, draw_paths(scenario, episodes, seed, purpose), int(seed))]
+    count, seed = whole_number("episodes", episodes, 1), whole_number("seed", seed, 0)
+    check_memory(_BYTES_PER_WEEK * count, f"scoring {count:,} weeks", "Use fewer episodes.")
+    if purpose == Purpose.EVALUATION:
+        weeks = held_out_weeks(scenario.weeks, scenario.time, seed, count)
+    else:
+        weeks = calendar_for(scenario).training
+        weeks = weeks.only(random_generator(seed, purpose).permutation(len(weeks))[:count])
+    seeds = random_generator(seed, purpose, 1).integers(2**63, size=len(weeks)).tolist()
+    scenarios = (week_scenario(scenario, weeks, index) for index in range(len(weeks)))
+    return [
+        Trial(week, draw_paths(week, 1, own, purpose), own, weeks_of=scenario)
+        for week, own in zip(scenarios, seeds, strict=True)
+    ]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Scoring any policies against the reference, on the same episodes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from geoheat_baselines._adapters import make_actor
-from geoheat_baselines._episodes import Actor, Policy, Purpose, Rollout, Trial, draw_paths
-from geoheat_baselines._policies import ForesightPolicy, GreedyPolicy, RandomPolicy, Thermostat
+from geoheat_baselines._episodes import Actor, Purpose, Rollout, Trial, trials
+from geoheat_baselines._policies import POLICY_NAMES, ForesightPolicy, make_policy
 from geoheat_baselines._scoring import doubts
+from geoheat_baselines._scoring.joining import joined
 from geoheat_baselines._scoring.luck import Luck
-from geoheat_baselines._scoring.score import REFERENCE, Score
+from geoheat_baselines._scoring.score import REFERENCE
 from geoheat_baselines._scoring.scoreboard import Scoreboard
 from geoheat_baselines._scoring.step_log import BYTES_PER_STEP
 from geoheat_baselines._scoring.tally import Tally
-from geoheat_baselines._solvers import Solution, load_solution, solve
+from geoheat_baselines._solvers import Solution
 from geoheat_env import __version__
 from geoheat_env._mdp import PLANTS, ReplayLike
 from geoheat_env._scenario import ScenarioLike, check_fits, load_scenario
@@ -29,42 +30,13 @@ from geoheat_env._support import (
     unknown,
 )
 
-POLICY_NAMES = ("dp", "dp-paper", "rule", "greedy", "random", "foresight")
-
-
-def make_policy(name: str, scenario: ScenarioLike = "paper", seed: int = 0) -> Policy:
-    """Get a baseline.
-
-    Args:
-        name: "dp", "dp-paper", "rule", "greedy", "random", or a saved solution's path.
-        scenario: a preset's name, a TOML path, a dict or a `Scenario`.
-        seed: for "random".
-
-    Returns:
-        The policy.
-
-    Raises:
-        GeoHeatError: if the name is unknown, or the solution is for another scenario.
-    """
-    if name in ("dp", "dp-paper"):
-        return solve(scenario, name)
-    if name == "random":
-        return RandomPolicy(scenario, seed)
-    if name in ("rule", "greedy"):
-        return (Thermostat if name == "rule" else GreedyPolicy)(scenario)
-    if name == "foresight":
-        raise GeoHeatError("foresight must know the episodes' noise, so only evaluate() runs it")
-    if name in ("ppo", "dqn"):
-        raise GeoHeatError(f"{name!r} is an agent: pass geoheat_agents.load({name!r}, scenario)")
-    if Path(name).suffix or Path(name).is_file():
-        return load_solution(name, scenario)
-    raise unknown("policy", name, POLICY_NAMES)
+DEFAULT_WEEKS = 100
 
 
 def evaluate(
     policies: Mapping[str, Any] | Iterable[str] | str,
     scenario: ScenarioLike = "paper",
-    episodes: int = 1000,
+    episodes: int | None = None,
     seed: int = 0,
     *,
     plant: str = "reduced",
@@ -83,7 +55,7 @@ def evaluate(
             module, or a function from observations (rows, entries) and masks (rows, 5) to actions
             (rows,). A `Solution` under the label "dp" replaces the default reference.
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
-        episodes: how many. Fewer are the first of the same.
+        episodes: how many; fewer are the first of the same. By default 1,000, or 100 weeks.
         seed: chooses the episodes.
         plant: "reduced", or "pde" for the full heat equation.
         replay: recorded demand and prices to use instead of noise.
@@ -107,9 +79,16 @@ def evaluate(
     given = _labelled(policies)
     if replay is not None and any(map(_foresees, given.values())):
         raise GeoHeatError("foresight cannot run on a replay, which allows no look-ahead")
-    paths = draw_paths(scenario, episodes, seed, Purpose.EVALUATION)
+    if episodes is None:
+        episodes = DEFAULT_WEEKS if scenario.weeks else 1000
     units = None if observe_as is None else load_scenario(observe_as)
-    trial = Trial(scenario, paths, int(seed), plant, replay, deterministic, units)
+    how: dict[str, Any] = {
+        "plant": plant,
+        "replay": replay,
+        "deterministic": deterministic,
+        "observe_as": units,
+    }
+    every = [replace(each, **how) for each in trials(scenario, episodes, seed, Purpose.EVALUATION)]
     if record_steps:
         rows = len(given) * episodes * scenario.time.steps
         check_memory(BYTES_PER_STEP * rows, f"recording {rows:,} steps", "Use fewer episodes.")
@@ -118,13 +97,31 @@ def evaluate(
         notes.append("Luck is left in, as steps here do not follow the reduced model's law.")
     elif not remove_luck:
         notes.append("Luck is left in, as asked.")
+    parts, outside, steps = [], [], scenario.time.steps
     with single_threaded_blas():
-        scores = _score(given, trial, not notes, record_steps, progress)
+        for before, trial in enumerate(every):
+
+            def advanced(step: int, before: int = before) -> None:
+                if progress:
+                    progress(before * steps + step, len(every) * steps)
+
+            tallies, axes, shares = _run(given, trial, not notes, record_steps, advanced)
+            parts.append({label: each.score(tallies[REFERENCE]) for label, each in tallies.items()})
+            outside.append(shares)
+    scores = {label: joined([part[label] for part in parts]) for label in given}
+    doubts.warn_if_outside(axes, np.mean(outside, axis=0))
+    doubts.warn_if_storage_strays(scenario, scores[REFERENCE])
+    for label, score in scores.items():
+        doubts.warn_if_unmasked(tallies[label].rollout.actor, score)
+        if plant == "reduced" and replay is None and not _foresees(given[label]):
+            doubts.warn_if_beaten(label, score)
     notes += [
         f"Luck is left in for {label}, which knows the noise."
         for label, each in given.items()
         if not notes and _foresees(each)
     ]
+    if scenario.weeks and len(every) < episodes:
+        notes.append(f"The prices have {len(every)} evaluation weeks, and each was played once.")
     conditions: dict[str, Any] = {"geoheat": __version__, "notes": notes}
     if replay is not None:
         recorded = replay if isinstance(replay, Mapping) else vars(replay)
@@ -134,14 +131,15 @@ def evaluate(
     return Scoreboard(scenario, int(seed), plant, scores, conditions)
 
 
-def _score(
+def _run(
     given: dict[str, Any],
     trial: Trial,
     remove_luck: bool,
     record_steps: bool,
-    progress: Progress | None,
-) -> dict[str, Score]:
-    scenario, steps = trial.scenario, trial.scenario.time.steps
+    advanced: Callable[[int], None],
+) -> tuple[dict[str, Tally], list[str], np.ndarray]:
+    """Each policy's tally, and the grid's axes with the share of `dp`'s steps outside each."""
+    steps = trial.scenario.time.steps
     # The reference comes last, so that a mistake in the others shows before it is solved.
     actors = {
         label: _actor(each, label, trial) for label, each in given.items() if label != REFERENCE
@@ -149,7 +147,7 @@ def _score(
     reference = _made(given[REFERENCE], trial)
     if not isinstance(reference, Solution):
         raise GeoHeatError(f"the label {REFERENCE!r} is kept for the reference, a Solution")
-    check_fits(REFERENCE, reference.scenario, scenario)
+    check_fits(REFERENCE, reference.scenario, trial.scenario)
     actors[REFERENCE] = Actor(reference.act, REFERENCE, reference.origin)
     luck = Luck(reference, trial) if remove_luck else None
     tallies = {
@@ -167,17 +165,8 @@ def _score(
         outside += reference.share_outside_grid(best.rollout.states)
         for tally in tallies.values():
             tally.advance(best)
-        if progress:
-            progress(step + 1, steps)
-    scores = {label: tally.score(best) for label, tally in tallies.items()}
-
-    doubts.warn_if_outside(reference, outside / steps)
-    doubts.warn_if_storage_strays(scenario, scores[REFERENCE])
-    for label, score in scores.items():
-        doubts.warn_if_unmasked(actors[label], score)
-        if trial.plant == "reduced" and trial.replay is None and not _foresees(given[label]):
-            doubts.warn_if_beaten(label, score)
-    return scores
+        advanced(step + 1)
+    return tallies, list(reference.axes), outside / steps
 
 
 def _foresees(policy: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoheat_baselines._episodes import Purpose, draw_paths, episode_costs
+from geoheat_baselines._episodes import Purpose, episode_costs, trials
 from geoheat_baselines._scoring.score import REFERENCE
 from geoheat_baselines._scoring.scoreboard import Scoreboard
 from geoheat_baselines._scoring.statistics import same_reference
@@ -24,9 +24,13 @@ def reference_is_current(board: Scoreboard, resolution: float = 1.0) -> bool:
         return False
 
     def costs_eur() -> np.ndarray:
-        paths = draw_paths(scenario, board.episodes, board.seed, Purpose.EVALUATION)
+        every = trials(scenario, board.episodes, board.seed, Purpose.EVALUATION)
         with single_threaded_blas():
-            return episode_costs(solve(scenario, resolution=resolution), scenario, paths)[0]
+            paid = (
+                episode_costs(solve(t.scenario, resolution=resolution), t.scenario, t.paths)
+                for t in every
+            )
+            return np.concatenate([costs for costs, _ in paid])
 
     key = digest([scenario.to_dict(), board.episodes, board.seed, resolution, solver_digest()])
     return same_reference(cached_array(f"reference-{key}", costs_eur), board[REFERENCE].costs_eur)

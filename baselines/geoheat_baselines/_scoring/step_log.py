@@ -3,15 +3,17 @@
 import numpy as np
 
 from geoheat_baselines._episodes import Rollout
-from geoheat_env._mdp import step_details
+from geoheat_env._mdp import electricity_prices, step_details
 from geoheat_env._physics import DEMAND, PRICE, STORAGE, TANK, Action, Input
+from geoheat_env._scenario import Scenario
 
 # With the copies that stacking and joining the columns make.
 BYTES_PER_STEP = 1200
 
 
 class StepLog:
-    def __init__(self) -> None:
+    def __init__(self, scenario: Scenario) -> None:
+        self._prices = electricity_prices(scenario)
         self._steps: list[dict[str, np.ndarray]] = []
 
     def add(self, rollout: Rollout, before: np.ndarray, q_values: np.ndarray) -> None:
@@ -29,6 +31,7 @@ class StepLog:
                 ),
                 "residual_kw": before[:, DEMAND] + seasonal[Input.MEAN_RESIDUAL_KW],
                 "fuel_price_eur_per_unit": before[:, PRICE] + seasonal[Input.MEAN_PRICE],
+                "electricity_eur_per_kwh": np.full(count, self._prices[step]),
                 "tank_c": before[:, TANK],
                 "storage_c": before[:, STORAGE],
                 **{f"storage_mode_{mode}": values for mode, values in modes},

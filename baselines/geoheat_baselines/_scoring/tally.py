@@ -22,7 +22,7 @@ class Tally:
         self, rollout: Rollout, reference: Solution, luck: Luck | None, record_steps: bool
     ) -> None:
         self.rollout, self._reference, self._luck = rollout, reference, luck
-        self._log = StepLog() if record_steps else None
+        self._log = StepLog(rollout.tables.scenario) if record_steps else None
         self._excess_eur = np.zeros(len(rollout.states))
         self._running_eur = np.zeros(len(rollout.states))
         self._by_action_eur, self._counts = np.zeros(len(Action)), np.zeros(len(Action))

@@ -1,10 +1,11 @@
 """Repeated scoring during training, without luck, on episodes that no evaluation uses."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from geoheat_baselines._episodes import Policy, Purpose, Trial, draw_paths
+from geoheat_baselines._episodes import Policy, Purpose, trials
 from geoheat_baselines._scoring.intervals import as_percent
 from geoheat_baselines._scoring.luck import Luck, costs_without_luck
 from geoheat_baselines._solvers import solve, solver_digest
@@ -16,18 +17,28 @@ _PAIRS, _LONG_STEPS = 8, 500
 
 class Validation:
     def __init__(self, scenario: Scenario, episodes: int) -> None:
-        self._trial = Trial(scenario, draw_paths(scenario, episodes, 0, Purpose.VALIDATION))
+        self._trials = trials(scenario, episodes, 0, Purpose.VALIDATION)
         # A long solution would be computed again in every pass. Coarse values bring no bias.
-        values = solve(scenario, resolution=1.0 if scenario.time.steps <= _LONG_STEPS else 0.45)
-        self._luck = Luck(values, self._trial, _PAIRS)
+        is_short = scenario.time.steps <= _LONG_STEPS and not scenario.weeks
+        solved = (solve(t.scenario, resolution=1.0 if is_short else 0.45) for t in self._trials)
+        self._lucks = [
+            Luck(values, t, _PAIRS) for values, t in zip(solved, self._trials, strict=True)
+        ]
         key = digest([scenario.to_dict()["start"], episodes, solver_digest()])
         self._reference_eur = cached_array(
-            f"validation-{scenario.fingerprint}-{key}",
-            lambda: np.array(costs_without_luck(solve(scenario), self._trial, self._luck)[:2]),
+            f"validation-{scenario.fingerprint}-{key}", lambda: np.array(self._costs(solve)[:2])
         )
 
+    def _costs(
+        self, policy_for: Callable[[Scenario], Policy]
+    ) -> tuple[np.ndarray, np.ndarray, int]:
+        pairs = zip(self._trials, self._lucks, strict=True)
+        parts = [costs_without_luck(policy_for(t.scenario), t, luck) for t, luck in pairs]
+        paid_eur, expected_eur, infeasible = zip(*parts, strict=True)
+        return np.concatenate(paid_eur), np.concatenate(expected_eur), sum(infeasible)
+
     def score(self, policy: Policy) -> dict[str, Any]:
-        paid_eur, expected_eur, infeasible = costs_without_luck(policy, self._trial, self._luck)
+        paid_eur, expected_eur, infeasible = self._costs(lambda _: policy)
         best_paid_eur, best_expected_eur = self._reference_eur
         regret_pct = as_percent(float(np.mean(paid_eur - best_paid_eur)), best_paid_eur)
         expected_pct = as_percent(

@@ -65,6 +65,7 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     tank_axis = axis(*ends_c, _tank_intervals(tables, ends_c[1] - ends_c[0], noise_k))
     if storage.enabled:
         counts = [*_MODE_INTERVALS.get(storage.order, _MODE_INTERVALS[4]), *[1] * storage.order]
+        counts = [min(count, 2) for count in counts] if _storage_is_ample(tables) else counts
         modes = [axis(-1, 1, count) for count in counts[: storage.order - 1]]
         storage_axes = (_storage_axis(scenario, projected[:, 0], resolution), *modes)
     else:
@@ -119,6 +120,16 @@ def _tank_intervals(tables: StepTables, span_k: float, noise_k: float) -> int:
     return min(max(round(wanted), _TANK_INTERVALS), _MOST_TANK_INTERVALS)
 
 
+def _storage_is_ample(tables: StepTables) -> bool:
+    """If its end costs nothing, and a whole episode of heat pump takes under a quarter of its
+    range, the value is all but linear in it, and few nodes do."""
+    storage, maps = tables.scenario.storage, tables.transition[0, :, tables.size, STORAGE]
+    drained_k = tables.steps * (maps[Action.WAIT] - maps[Action.HEAT_PUMP])
+    return (
+        not tables.terminal_prices[1, 1:].any() and drained_k < (storage.max_c - storage.min_c) / 4
+    )
+
+
 def _limited_temperature(tables: StepTables) -> np.ndarray:
     """Weights for the mean temperature plus what the modes add to it in one step.
 
@@ -140,13 +151,14 @@ def _storage_axis(scenario: Scenario, visited_c: np.ndarray, resolution: float) 
     """Dense from the lower limit to just past the terminal target: the value bends most there."""
     storage, ground = scenario.storage, scenario.storage.ground_c
     coldest_c, hottest_c = np.quantile(visited_c, [_RARE, 1 - _RARE])
-    lowest_c = min(storage.min_c, ground.mean - ground.swing, coldest_c)
-    highest_c = max(storage.max_c, ground.mean + ground.swing, hottest_c)
+    lowest_c = min(storage.min_c, ground.limits[0], coldest_c)
+    highest_c = max(storage.max_c, ground.limits[1], hottest_c)
     range_k = highest_c - lowest_c
     target_k = np.clip(scenario.terminal.storage_target_c - lowest_c, 0, range_k)
     dense_k = min(target_k + _PAST_TARGET * range_k, range_k)
     length = dense_k + (range_k - dense_k) / _WARM_STRETCH
-    even = np.linspace(0, length, _STORAGE_INTERVALS + 1)
+    halved = _storage_is_ample(tables_for(scenario))
+    even = np.linspace(0, length, _STORAGE_INTERVALS // (1 + halved) + 1)
     nodes_c = lowest_c + even + (_WARM_STRETCH - 1) * np.maximum(even - dense_k, 0)
     if scenario.time.steps <= _SHORT_STEPS:
         nodes_c = _finer_at_target(tables_for(scenario), nodes_c)

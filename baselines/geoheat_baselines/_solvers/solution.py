@@ -15,7 +15,7 @@ from geoheat_baselines._solvers.rounding.scheme import RoundingScheme
 from geoheat_baselines._solvers.scheme import Scheme
 from geoheat_env import Action, GeoHeatError, load_scenario
 from geoheat_env._mdp import checked_states, checked_steps
-from geoheat_env._scenario import ScenarioLike, check_fits, stored_scenario
+from geoheat_env._scenario import ScenarioLike, check_fits, one_week, stored_scenario
 from geoheat_env._support import (
     PathLike,
     Progress,
@@ -222,6 +222,7 @@ def solve(
 
     Args:
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
+            Of one with `weeks`, the first evaluation week is solved; see `Scenario.week`.
         method: "dp", the reference, or "dp-paper", the paper's scheme and grid.
         resolution: 2 halves every step of the default grid, and 0.5 doubles it.
         cache: whether to look in the disk cache, and keep the solution there.
@@ -293,7 +294,7 @@ def make_scheme(scenario: ScenarioLike, method: str, resolution: float) -> Schem
     if method not in _SCHEMES:
         raise unknown("method", method, _SCHEMES)
     scheme, make_grid = _SCHEMES[method]
-    loaded = load_scenario(scenario)
+    loaded = one_week(load_scenario(scenario))
     return scheme(loaded, make_grid(loaded, resolution))
 
 

@@ -129,6 +129,7 @@ def q_values_around(
             cost_base += centre[0, i] * step_map[i, one]
         by_demand, by_tank = step_map[DEMAND, TANK], step_map[TANK, TANK]
         by_price, shift = step_map[PRICE, one], value.tank_shift * (action != _SPILL)
+        by_heat = step_map[TANK, one]
         if value.is_last:
             storage_c = step_map[one, STORAGE] + np.sum(storage * step_map[STORAGE:one, STORAGE])
             spread_k = np.sqrt(np.sum(step_map[-NOISES:, TANK] ** 2))
@@ -136,7 +137,9 @@ def q_values_around(
                 after_c = tank_base + by_demand * demand[p] + by_tank * tank[p]
                 found = mean_terminal_cost_eur(after_c, spread_k, storage_c, value.terminal_prices)
                 out[p] = (
-                    cost_base + by_price * price[p] + found if bits[p] >> action & 1 else np.inf
+                    cost_base + by_price * price[p] + by_heat * tank[p] + found
+                    if bits[p] >> action & 1
+                    else np.inf
                 )
             continue
         source = blended[_WAIT if action in (_SPILL, _FUEL) else action]
@@ -154,7 +157,11 @@ def q_values_around(
                     source, offsets[p] + at + block, width, along - at, demand_share[p]
                 )
                 found += price_share[p] * (dearer - found)
-            out[p] = cost_base + by_price * price[p] + found if bits[p] >> action & 1 else np.inf
+            out[p] = (
+                cost_base + by_price * price[p] + by_heat * tank[p] + found
+                if bits[p] >> action & 1
+                else np.inf
+            )
     return q_values
 
 

@@ -233,17 +233,18 @@ def back_up(
                 low, high = 0.0, tanks - 1.0
                 if action == _SPILL and width > tanks:
                     origin, low, high = origin + width - tanks, float(tanks), width - 1.0
+                at_first_node = cost_base[action] + tank[0] * step_map[TANK, cost]
+                per_node = np.float32(step_map[TANK, cost] / per_k)
                 source = blended[_WAIT if action in (_SPILL, _FUEL) else action]
                 for f in range(prices):
-                    cost_eur = np.float32(
-                        cost_base[action] + price[f, level] * step_map[PRICE, cost]
-                    )
+                    cost_eur = np.float32(at_first_node + price[f, level] * step_map[PRICE, cost])
                     row, best = source[(f * levels + level) * width :], out[node, f, level]
                     for k in range(np.uint64(begin), np.uint64(end)):
                         position = min(max(origin + kept * np.int64(k), low), high)
                         below = np.int64(position)
                         left, right = row[np.uint64(below)], row[np.uint64(below + 1)]
                         q = cost_eur + left + np.float32(position - below) * (right - left)
+                        q += per_node * np.float32(np.int64(k))
                         if bits[k] & flag:
                             best[k] = min(best[k], q)
 

@@ -98,7 +98,7 @@ def back_up(
     one = cost = STORAGE + order
     cell_demands = np.arange(cells) % len(demand)
     cell_kw, cell_c = demand[cell_demands], tank[np.arange(cells) // len(demand)]
-    bits = np.empty(cells, np.int32)
+    bits, cell_c32 = np.empty(cells, np.int32), cell_c.astype(np.float32)
     tanks, demands = len(tank), len(demand)
     per_k = (tanks - 1) / (tank[-1] - tank[0])
     widest = max(noisy.cubics.shape[-1], calm.cubics.shape[-1])
@@ -116,6 +116,7 @@ def back_up(
             for i in range(order):
                 tank_base += storage_states[node, i] * step_maps[action, STORAGE + i, TANK]
                 cost_base += storage_states[node, i] * step_maps[action, STORAGE + i, cost]
+            by_heat = np.float32(step_maps[action, TANK, cost])
             flag = np.int32(1 << action)
             by_demand, by_tank = step_maps[action, DEMAND, TANK], step_maps[action, TANK, TANK]
             cubics, first_entries, window, radius, pieces_per_cell = (
@@ -128,7 +129,7 @@ def back_up(
                 if shared.rows[action] >= 0:
                     later = shared.expected[shared.rows[action], next_nodes[action, node], f]
                     for cell in range(cells):
-                        q = cost_eur + later[cell]
+                        q = cost_eur + by_heat * cell_c32[cell] + later[cell]
                         better = (bits[cell] & flag != 0) & (q < best[cell])
                         best[cell] = q if better else best[cell]
                     continue
@@ -145,7 +146,10 @@ def back_up(
                         continue
                     demand_node, piece, t = cell_demands[cell], in_piece[cell], places[cell]
                     entry = first_entries[np.uint64(demand_node), np.uint64(piece)]
-                    q, first = cost_eur, np.uint64(lasts[cell] * demands + entry)
+                    q, first = (
+                        cost_eur + by_heat * cell_c32[cell],
+                        np.uint64(lasts[cell] * demands + entry),
+                    )
                     for k in range(width):
                         q += (
                             _chance(cubics, demand_node, piece, k, t) * padded[first + np.uint64(k)]
