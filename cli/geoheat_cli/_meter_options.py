@@ -14,6 +14,9 @@ from typing import Annotated, Any
 
 import typer
 
+from geoheat_cli import _flags as flags
+from geoheat_env import GeoHeatError, Scenario
+
 
 def _group(panel: str) -> Callable[..., Any]:
     def option(text: str, *names: str) -> Any:
@@ -98,6 +101,30 @@ class HouseFlags(FileFlags):
         float | None, _price("EUR/kWh to add for taxes and network charges.")
     ] = None
 
+    spot_prices: flags.SpotPrices = None
+    spot_unit: flags.SpotUnit = None
+    spot_column: flags.SpotColumn = None
+
+
+@dataclasses.dataclass(frozen=True)
+class SpotFlags:
+    """Own electricity prices, for a command that reads no meter file."""
+
+    spot_prices: flags.SpotPrices = None
+    spot_unit: flags.SpotUnit = None
+    spot_column: flags.SpotColumn = None
+    timezone: flags.Timezone = None
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        if self.spot_prices is None:
+            for name in (name for name, value in vars(self).items() if value is not None):
+                raise GeoHeatError(f"--{name.replace('_', '-')} needs --spot-prices")
+            return scenario
+        from geoheat_env.data import with_spot_prices
+
+        reading = {"column": self.spot_column or (), "timezone": self.timezone}
+        return with_spot_prices(scenario, self.spot_prices, unit=self.spot_unit, **reading)
+
 
 @dataclasses.dataclass(frozen=True)
 class ReplayFlags(HouseFlags):
@@ -113,17 +140,19 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     groups: dict[str, Any] = {}
     flat: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
-        if isinstance(parameter.annotation, type) and issubclass(parameter.annotation, FileFlags):
+        if isinstance(parameter.annotation, type) and issubclass(
+            parameter.annotation, FileFlags | SpotFlags
+        ):
             groups[name] = parameter.annotation
             flat += inspect.signature(parameter.annotation).parameters.values()
         else:
             flat.append(parameter)
 
     @functools.wraps(command)
-    def run(**flags: Any) -> None:
+    def run(**given: Any) -> None:
         for name, group in groups.items():
-            flags[name] = group(**{f.name: flags.pop(f.name) for f in dataclasses.fields(group)})
-        command(**flags)
+            given[name] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
+        command(**given)
 
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]

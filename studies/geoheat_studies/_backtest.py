@@ -6,16 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geoheat_baselines import Score, evaluate
+from geoheat_baselines import Score, Solution, evaluate
+from geoheat_baselines._policies import WindowedPolicy
 from geoheat_env import GeoHeatError, Replay, Scenario, load_scenario
-from geoheat_env._scenario import ScenarioLike
+from geoheat_env._mdp import at_fixed_price, electricity_prices
+from geoheat_env._scenario import HOURS_PER_YEAR, ScenarioLike
 from geoheat_env._support import PathLike, Track, untracked
 from geoheat_studies._lookup import find_for_window
 
 if TYPE_CHECKING:
     from geoheat_env.data import Recording
 
-NO_STORAGE = "no-storage"
+NO_STORAGE, FIXED_TARIFF = "no-storage", "fixed-tariff"
+# Day-ahead prices come out at about this hour of the day before.
+_PUBLISHED_HOUR = 13.0
 
 
 @dataclass(frozen=True)
@@ -27,12 +31,24 @@ class Backtest:
         start: when the replay begins, in local standard time.
         scores: by policy, with `dp` and "no-storage", each of one episode.
         notes: what was done to the data.
+        foreseeing: the policies that knew electricity prices before they were published.
     """
 
     scenario: Scenario
     start: np.datetime64
     scores: dict[str, Score]
     notes: list[str]
+    foreseeing: tuple[str, ...] = ()
+
+    @property
+    def dynamic_tariff_saving_eur(self) -> float | None:
+        """What the best policy that saw only published prices paid less than on a fixed tariff."""
+        honest = self.scores.keys() - {NO_STORAGE, FIXED_TARIFF, *self.foreseeing}
+        if FIXED_TARIFF not in self.scores or not honest:
+            return None
+        return self.scores[FIXED_TARIFF].mean_cost_eur - min(
+            self.scores[name].mean_cost_eur for name in honest
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Summarise it.
@@ -46,7 +62,12 @@ class Backtest:
             "start": str(self.start),
             "hours": house.time.steps,
             "fuel_unit": house.fuel.unit,
-            "policies": {name: _figures(score, bare, house) for name, score in self.scores.items()},
+            "policies": {
+                name: _figures(score, bare, house)
+                | {"knows_unpublished_prices": name in self.foreseeing}
+                for name, score in self.scores.items()
+            },
+            "dynamic_tariff_saving_eur": self.dynamic_tariff_saving_eur,
             "notes": self.notes,
         }
 
@@ -54,8 +75,9 @@ class Backtest:
 def backtest(
     recording: "Recording | PathLike",
     scenario: ScenarioLike = "house",
-    policies: Sequence[str] = ("rule",),
+    policies: Sequence[str] | None = None,
     *,
+    fixed_eur_per_kwh: float | None = None,
     track: Track = untracked,
     **options: Any,
 ) -> Backtest:
@@ -64,7 +86,10 @@ def backtest(
     Args:
         recording: a `Recording`, or a meter file.
         scenario: the house, with hourly steps.
-        policies: beside `dp`: names, or paths of saved policies.
+        policies: beside `dp`: names, or paths of saved policies. By default `rule`, and with
+            hourly electricity prices also `mpc`.
+        fixed_eur_per_kwh: the fixed tariff that hourly prices are compared with. By default, their
+            mean over the recording, with all charges.
         track: called with a task's name as it begins; returns a function that gets (done, total).
         **options: for a meter file, as `load_recording` takes them.
 
@@ -80,12 +105,26 @@ def backtest(
         recording = load_recording(recording, **options)
     whole = load_scenario(scenario)
     house, notes = _over_recording(whole, recording)
+    on_market = house.electricity.wholesale_eur_per_kwh is not None
+    if fixed_eur_per_kwh is not None and not on_market:
+        raise GeoHeatError("--fixed-price needs --spot-prices")
+    if policies is None:
+        policies = ["rule", "mpc"] if on_market else ["rule"]
     found = {name: find_for_window(name, whole, house) for name in policies}
     replay = Replay(recording.residual_kw, recording.fuel_price_eur_per_unit)
     scores = dict(evaluate(found, house, 1, replay=replay, progress=track("replaying")))
     bare = house.replace(storage={"enabled": False})
     scores[NO_STORAGE] = evaluate([], bare, 1, replay=replay, progress=track(NO_STORAGE))["dp"]
-    return Backtest(house, recording.start, scores, notes)
+    if not on_market:
+        return Backtest(house, recording.start, scores, notes)
+    fixed = at_fixed_price(house, fixed_eur_per_kwh)
+    scores[FIXED_TARIFF] = evaluate([], fixed, 1, replay=replay, progress=track(FIXED_TARIFF))["dp"]
+    notes.append(
+        f"{FIXED_TARIFF} is dp at {electricity_prices(fixed)[0]:.3f} EUR/kWh in every hour."
+    )
+    planned = (name for name, each in found.items() if isinstance(each, Solution | WindowedPolicy))
+    foreseeing = {"dp", *planned, *({"dp-paper", "dp-blind"} & found.keys())}
+    return Backtest(house, recording.start, scores, notes, tuple(sorted(foreseeing)))
 
 
 def _over_recording(scenario: Scenario, recording: "Recording") -> tuple[Scenario, list[str]]:
@@ -95,13 +134,32 @@ def _over_recording(scenario: Scenario, recording: "Recording") -> tuple[Scenari
     if recording.fuel_price_eur_per_unit is not None and scenario.fuel.unit != "kWh":
         raise GeoHeatError(f"fuel.unit = {scenario.fuel.unit!r}: recorded prices need 'kWh'")
     hours, notes = len(recording.residual_kw), list(recording.notes)
+    if scenario.weeks:
+        if recording.wholesale_eur_per_kwh is None:
+            raise GeoHeatError(f"scenario {scenario.name!r} pays hourly prices: pass --spot-prices")
+        scenario = scenario.replace(weeks=None, time={"steps": int(HOURS_PER_YEAR)})
     if hours > scenario.time.steps:
         notes.append(
             f"Only the first {scenario.time.steps:,} of {hours:,} hours were replayed, which is "
             "the scenario's horizon; --from chooses another start."
         )
     time = {"start_hour": recording.start_hour, "steps": min(hours, scenario.time.steps)}
-    return scenario.replace(time=time), notes
+    electricity: dict[str, Any] = {}
+    if recording.wholesale_eur_per_kwh is not None:
+        series = {"values": recording.wholesale_eur_per_kwh, "start_hour": recording.start_hour}
+        electricity["wholesale_eur_per_kwh"] = series | {
+            "step_hours": 1.0,
+            "repeat": False,
+            "cycles": [],
+        }
+    elif scenario.electricity.wholesale_eur_per_kwh:
+        notes.append(
+            "Electricity has the scenario's prices, which may be another year's; see --spot-prices."
+        )
+    if electricity or scenario.electricity.wholesale_eur_per_kwh:
+        stated = scenario.electricity.published_hour
+        electricity["published_hour"] = _PUBLISHED_HOUR if stated is None else stated
+    return scenario.replace(time=time, electricity=electricity), notes
 
 
 def _figures(score: Score, bare: Score, scenario: Scenario) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from geoheat_baselines._episodes import Paths, Purpose, Trial, draw_paths
 from geoheat_baselines._scoring import Luck, as_percent, costs_without_luck, half_width
 from geoheat_baselines._solvers import check_fits_in_memory, make_scheme, solve
 from geoheat_env._physics import STORAGE
-from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
+from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario, one_week
 from geoheat_env._support import GeoHeatError, Progress, single_threaded_blas, whole_number
 
 _STARTS = {"empty": 0.0, "half": 0.5, "full": 1.0}
@@ -86,7 +86,7 @@ def converge(
     Raises:
         GeoHeatError: if an argument is invalid, or a grid does not fit in memory.
     """
-    scenario = load_scenario(scenario)
+    scenario = one_week(load_scenario(scenario))
     resolutions, orders = resolutions or (0.5, 1.0, 2.0), orders or (2, 3, 4, 5, 6)
     if episodes is None:
         episodes = min(max(_SIMULATED_STEPS // scenario.time.steps, 2), 2000)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from geoheat_baselines import Scoreboard, solve
-from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._scenario import ScenarioLike, load_scenario, one_week
 from geoheat_env._support import PathLike, Track, require_extra, untracked
 from geoheat_studies import plots
 from geoheat_studies._report import report
@@ -60,5 +60,5 @@ def demo(
         # The folder may hold other runs too.
         result.report.sections.sort(key=lambda section: not section.comparison.fits(board))
         score = board["dp"]
-        plots.save(plots.episode(scenario, "dp", score, width=9), folder / "episode.png")
+        plots.save(plots.episode(one_week(scenario), "dp", score, width=9), folder / "episode.png")
     return result

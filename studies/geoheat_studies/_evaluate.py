@@ -58,7 +58,10 @@ def evaluate(
         for label, each in named.items()
     }
     if episodes is None:
-        episodes = min(1000, max(2, _STEPS_BY_PLANT.get(plant, 0) // scenario.time.steps))
+        episodes = min(
+            100 if scenario.weeks else 1000,
+            max(2, _STEPS_BY_PLANT.get(plant, 0) // scenario.time.steps),
+        )
     if out:
         check_index(Path(out))
     board = geoheat_baselines.evaluate(

@@ -8,8 +8,7 @@ from typing import Any
 import geoheat_agents
 from geoheat_agents import SHIPPED_NAMES
 from geoheat_baselines import Policy, load_solution
-from geoheat_baselines._policies import WindowedPolicy
-from geoheat_baselines._scoring import POLICY_NAMES
+from geoheat_baselines._policies import POLICY_NAMES, WindowedPolicy
 from geoheat_env import Scenario
 from geoheat_env._scenario import check_fits
 from geoheat_env._support import GeoHeatError, OtherScenarioError, archive_kind, unknown

@@ -74,6 +74,11 @@ def size(
         GeoHeatError: if an argument is invalid.
     """
     house, folder = load_scenario(scenario), Path(out)
+    if house.weeks:
+        raise GeoHeatError(
+            f"scenario {house.name!r} has weeks of the heating season, which say little of a year. "
+            "Make a year of it: geoheat fit FILE --base spot --spot-prices PRICES"
+        )
     check_resolution(resolution)
     whole_number("episodes", episodes, 2)
     tanks = _checked("--tank-l", tank_l, house.tank.mass_kg)

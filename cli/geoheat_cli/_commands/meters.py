@@ -120,7 +120,7 @@ def fit(
 def _check_targets(out: Path, plot: Path, data: HouseFlags) -> None:
     if plot.suffix.lower() not in _PLOT_SUFFIXES:
         raise GeoHeatError(f"--plot {plot}: must end in {', '.join(_PLOT_SUFFIXES)}")
-    for other in (data.file, data.weather, data.price, plot):
+    for other in (data.file, data.weather, data.price, data.spot_prices, plot):
         if other is not None and out.resolve() == other.resolve():
             raise GeoHeatError(f"--out {out} is also an input or the plot; name a TOML file")
 

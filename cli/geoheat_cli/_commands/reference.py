@@ -9,6 +9,7 @@ import typer
 
 from geoheat_cli import _flags as flags
 from geoheat_cli._console import emit, progress_bar, table
+from geoheat_cli._meter_options import SpotFlags, with_flag_groups
 from geoheat_env import load_scenario
 
 
@@ -144,7 +145,9 @@ def dataset(
     emit(result, as_json, text.format(**result))
 
 
+@with_flag_groups
 def bound(
+    spot: SpotFlags,
     scenario: flags.Scenario = "paper",
     episodes: Annotated[
         int | None, typer.Option(help="Default: 400, and fewer if they are long.")
@@ -165,7 +168,7 @@ def bound(
     """Bound the optimal cost from below, and say how far dp can be above it."""
     import geoheat_studies
 
-    loaded = load_scenario(scenario).window(start_date, days)
+    loaded = spot.applied_to(load_scenario(scenario).window(start_date, days))
     options = {"episodes": episodes, "seed": seed, "beam": beam, "resolution": resolution}
     with progress_bar(f"searching {loaded.name}") as progress:
         found = geoheat_studies.bound(loaded, out, progress=progress, **options)

@@ -7,7 +7,8 @@ import typer
 
 from geoheat_cli import _flags as flags
 from geoheat_cli._console import emit, progress_bars, table
-from geoheat_cli._meter_options import ReplayFlags, with_flag_groups
+from geoheat_cli._meter_options import ReplayFlags, SpotFlags, with_flag_groups
+from geoheat_env import Scenario, load_scenario
 from geoheat_env._scenario import HOURS_PER_YEAR
 
 _KEYS = ("cost_eur", "saving_eur", "fuel_units", "electricity_kwh", "hours_out_of_limits")
@@ -26,7 +27,14 @@ def backtest(
     data: ReplayFlags,
     scenario: flags.Scenario = "house",
     policy: Annotated[
-        list[str] | None, typer.Option(help="Beside dp: a policy's name or path. Default: rule.")
+        list[str] | None,
+        typer.Option(
+            help="Beside dp: a policy's name or path. Default: rule; with hourly prices also mpc."
+        ),
+    ] = None,
+    fixed_price: Annotated[
+        float | None,
+        typer.Option(help="EUR/kWh to compare hourly prices with. Default: their mean."),
     ] = None,
     as_json: flags.Json = False,
 ) -> None:
@@ -38,7 +46,12 @@ def backtest(
 
     with progress_bars() as track:
         found = geoheat_studies.backtest(
-            data.file, scenario, policy or ["rule"], track=track, **data.options()
+            data.file,
+            scenario,
+            policy,
+            fixed_eur_per_kwh=fixed_price,
+            track=track,
+            **data.options(),
         )
     result = found.to_dict()
     header = [
@@ -49,14 +62,26 @@ def backtest(
         "electricity, kWh",
     ]
     lines = (
-        [name, *(f"{row[key]:,.0f}" for key in _KEYS)] for name, row in result["policies"].items()
+        [
+            name + " (knows all prices)" * (name in found.foreseeing),
+            *(f"{row[key]:,.0f}" for key in _KEYS),
+        ]
+        for name, row in result["policies"].items()
     )
     title = f"{result['scenario']}: {result['hours']:,} hours from {result['start']}"
-    notes = (f"note: {note}" for note in found.notes)
+    notes = [f"note: {note}" for note in found.notes]
+    if (saving_eur := found.dynamic_tariff_saving_eur) is not None:
+        notes.insert(
+            0,
+            f"With the best control that sees only published prices, "
+            f"the dynamic tariff saves {saving_eur:,.0f} EUR.",
+        )
     emit(result, as_json, table([*header, "hours out of limits"], lines, title), *notes)
 
 
+@with_flag_groups
 def size(
+    spot: SpotFlags,
     scenario: flags.Scenario = "house",
     storage_m3: Annotated[
         list[float] | None,
@@ -75,7 +100,11 @@ def size(
 
     with progress_bars() as track:
         result = geoheat_studies.size(
-            scenario,
+            spot.applied_to(
+                _whole_year(load_scenario(scenario))
+                if spot.spot_prices
+                else load_scenario(scenario)
+            ),
             storage_m3=storage_m3,
             tank_l=tank_l,
             episodes=episodes,
@@ -101,3 +130,7 @@ def size(
     )
     if result.failed:
         raise typer.Exit(1)
+
+
+def _whole_year(house: Scenario) -> Scenario:
+    return house.replace(weeks=None, time={"steps": int(HOURS_PER_YEAR)}) if house.weeks else house

@@ -7,20 +7,23 @@ import typer
 
 from geoheat_cli import _flags as flags
 from geoheat_cli._console import emit, progress_bar
+from geoheat_cli._meter_options import SpotFlags, with_flag_groups
 from geoheat_env import load_scenario
 
 
+@with_flag_groups
 def evaluate(
+    spot: SpotFlags,
     scenario: flags.Scenario = "paper",
     policy: Annotated[
         list[str] | None,
         typer.Option(
-            help="dp, dp-paper, rule, greedy, random, foresight, ppo, dqn, a saved policy, or "
-            "my_module:make_policy. Repeat it for more. Default: rule, greedy and random."
+            help="dp, dp-paper, dp-blind, mpc, rule, greedy, random, foresight, ppo, dqn, a saved "
+            "policy, or my_module:make_policy. Repeat for more. Default: rule, greedy, random."
         ),
     ] = None,
     episodes: Annotated[
-        int | None, typer.Option(help="Default: 1000, and fewer if they are slow.")
+        int | None, typer.Option(help="Default: 1000, or 100 weeks; fewer if they are slow.")
     ] = None,
     seed: flags.Seed = 0,
     plant: Annotated[str, typer.Option(help="reduced, or pde for the heat equation.")] = "reduced",
@@ -51,7 +54,7 @@ def evaluate(
     import geoheat_studies
     from geoheat_cli._terminal import score_tables
 
-    loaded = load_scenario(scenario).window(start_date, days)
+    loaded = spot.applied_to(load_scenario(scenario).window(start_date, days))
     names = policy or ("rule", "greedy", "random")
     with progress_bar(f"scoring on {loaded.name}") as progress:
         board = geoheat_studies.evaluate(

@@ -8,6 +8,7 @@ import typer
 
 from geoheat_cli import _flags as flags
 from geoheat_cli._console import emit, progress_bar, progress_bars, stderr
+from geoheat_cli._meter_options import SpotFlags, with_flag_groups
 from geoheat_env import GeoHeatError, load_scenario
 
 
@@ -37,7 +38,9 @@ def demo(
     emit(report.sections[0].to_dict() | files, as_json, *report_tables(report), *written)
 
 
+@with_flag_groups
 def train(
+    spot: SpotFlags,
     algorithm: Annotated[str, typer.Argument(help="ppo, dqn, ppo-plain or dqn-plain.")] = "ppo",
     scenario: flags.Scenario = "paper",
     seed: Annotated[int, typer.Option(help="The same seed gives the same agent.")] = 0,
@@ -62,7 +65,9 @@ def train(
     changes |= dict(map(_assignment, assignments or []))
     if steps is not None:
         changes["steps"] = steps
-    run = plan_run(algorithm, load_scenario(scenario).window(start_date, days), seed, changes)
+    run = plan_run(
+        algorithm, spot.applied_to(load_scenario(scenario).window(start_date, days)), seed, changes
+    )
     folders = [Path("runs", each.name) for each in (run, run.earlier) if each]
     folder = out or next(filter(Path.exists, folders), folders[0])
     try:

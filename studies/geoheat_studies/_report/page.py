@@ -75,7 +75,9 @@ def _html(section: Section) -> str:
         parts.append(_block("Where the regret arises", caption, _pictures(regrets)))
     episodes = {
         f"An episode of {each.label}": plots.episode(
-            scenario, each.label, each.scores[each.typical]
+            scenario.week(0, comparison.seed) if scenario.weeks else scenario,
+            each.label,
+            each.scores[each.typical],
         )
         for each in [comparison.contenders[REFERENCE], *shown[: _MOST_IN_A_PICTURE - 1]]
     }

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from geoheat_agents import ALGORITHMS, Hyperparameters
 from geoheat_agents._training import plan_run
-from geoheat_baselines._scoring import POLICY_NAMES
+from geoheat_baselines._policies import POLICY_NAMES
 from geoheat_env._scenario import ENV_IDS, Scenario, load_scenario
 from geoheat_env._support import (
     Count,

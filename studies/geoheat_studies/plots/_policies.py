@@ -11,6 +11,7 @@ from geoheat_env import Action, Scenario, TransitionOperator
 from geoheat_env._gym import action_legend, action_scale, draw_episode
 from geoheat_env._mdp import tables_for
 from geoheat_env._physics import APPLIED_ACTION
+from geoheat_env._scenario import one_week
 from geoheat_studies._comparisons import Contender
 from geoheat_studies.plots._canvas import new_figure, plain
 
@@ -23,6 +24,7 @@ def state_plane(
     scenario: Scenario, step: int, storage_c: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Total demands, tank temperatures, and the states [tank, demand] that they span."""
+    scenario = one_week(scenario)
     bound_kw = tables_for(scenario).mask_test.demand_bound_kw
     mean_kw = scenario.demand.residual_kw(scenario.hours[step])
     demand_kw = mean_kw + max(bound_kw, 1e-3) * np.linspace(-1, 1, _MAP_POINTS)
