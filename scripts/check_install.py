@@ -24,7 +24,8 @@ import gymnasium, geoheat_agents, geoheat_baselines, geoheat_env
 
 assert importlib.util.find_spec("torch") is None
 assert geoheat_env.__file__.startswith(sys.prefix)
-for name, env_id in (("paper", "GeoHeat"), ("market", "GeoHeatMarket"), ("house", "GeoHeatHouse")):
+for name, env_id in (("paper", "GeoHeat"), ("market", "GeoHeatMarket"), ("house", "GeoHeatHouse"),
+                     ("spot", "GeoHeatSpot")):
     env = gymnasium.make(f"geoheat_env:{env_id}-v0")
     observation, _ = env.reset(seed=0)
     for algorithm in ("ppo", "dqn"):

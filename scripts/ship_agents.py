@@ -12,6 +12,8 @@ from geoheat_agents._training import plan_run
 from geoheat_baselines._scoring import Validation
 
 VALIDATION_STEPS = 150_000
+# Each week needs its own dp.
+VALIDATION_WEEKS = 32
 
 groups = defaultdict(list)
 for agent in map(load, sys.argv[1:]):
@@ -20,7 +22,8 @@ for agent in map(load, sys.argv[1:]):
         groups[algorithm, agent.scenario].append(agent)
 
 for (algorithm, scenario), agents in groups.items():
-    validation = Validation(scenario, max(8, VALIDATION_STEPS // scenario.time.steps // 100 * 100))
+    episodes = max(8, VALIDATION_STEPS // scenario.time.steps // 100 * 100)
+    validation = Validation(scenario, VALIDATION_WEEKS if scenario.weeks else episodes)
     regrets = {agent: validation.score(agent)["expected_regret_pct"] for agent in agents}
     best = min(agents, key=regrets.get)
     run = plan_run(algorithm, scenario, best.metadata["seed"], None)

@@ -9,7 +9,7 @@ import numpy as np
 from geoheat_baselines import Policy
 from geoheat_baselines._episodes import cheapest_feasible
 from geoheat_env import Action, Scenario, load_scenario
-from geoheat_env._scenario import ENV_IDS, ScenarioLike, check_fits, stored_scenario
+from geoheat_env._scenario import ENV_IDS, ScenarioLike, check_fits, same_task, stored_scenario
 from geoheat_env._support import (
     OtherScenarioError,
     PathLike,
@@ -141,7 +141,7 @@ def load(name: PathLike, scenario: ScenarioLike | None = None) -> Agent:
 def _shipped_path(name: str, scenario: Scenario | None) -> Path:
     scenario = scenario or load_scenario("paper")
     for preset in ENV_IDS:
-        if load_scenario(preset).fingerprint == scenario.fingerprint:
+        if same_task(load_scenario(preset), scenario):
             return SHIPPED_DIR / f"{name}-{preset}.npz"
     raise OtherScenarioError(
         f"the shipped {name!r} agents fit the scenarios {', '.join(ENV_IDS)}, and not "

@@ -35,7 +35,8 @@ class Hyperparameters(Settings):
         batch_size: samples in a gradient step.
         gamma: the learner's discount. Scoring never uses it.
         reward_scale: what a step of the boiler costs, in the learner's units.
-        tank_shaping, storage_shaping: credit for stored heat, as shares of the boiler's price.
+        tank_shaping, storage_shaping: credit for stored heat, as shares of the boiler's price;
+            with weeks, of electricity's in the cheaper half of the next day.
         validations, validation_episodes: how often to score, log and checkpoint, and on what.
         epochs, gae_lambda, clip_range: PPO's.
         entropy: PPO's entropy bonus, falling linearly to zero.

@@ -29,8 +29,17 @@ _LONG_EPISODES: dict[str, Any] = {
 }
 
 
+_WEEKS: dict[str, Any] = {
+    "gamma": 0.97,
+    "reward_scale": 6.0,
+    "tank_shaping": 0.3,
+    "storage_shaping": 0.0,
+    "validations": 6,
+    "validation_episodes": 32,
+}
 # With the luck out of their rewards, the masked algorithms learn from far fewer samples.
 _MASKED: dict[str, Any] = {"luck_pairs": 2, "validations": 8, "validation_episodes": 600}
+_MASKED_WEEKS = _WEEKS | {"luck_pairs": 1, "validations": 4}
 _MASKED_PPO: dict[str, Any] = {"learning_rate": 4e-3, "gae_lambda": 0.6, "entropy": 0.003}
 _MASKED_DQN: dict[str, Any] = {
     "steps": 4_000_000,
@@ -52,6 +61,24 @@ _BY_KIND: dict[tuple[str, str], dict[str, Any]] = {
         "buffer_size": 300_000,
         "exploration_share": 0.2,
         "validations": 10,
+    },
+    ("ppo", "weeks"): _MASKED_WEEKS
+    | {
+        "steps": 15_000_000,
+        "layers": (128, 64, 64),
+        "learning_rate": 3e-3,
+        "gae_lambda": 0.7,
+        "entropy": 0.003,
+    },
+    ("dqn", "weeks"): _MASKED_WEEKS
+    | {
+        "steps": 6_000_000,
+        "layers": (128, 128, 128),
+        "learning_rate": 1.5e-3,
+        "gamma": 0.96,
+        "target_rate": 0.05,
+        "gap_widening": 0.6,
+        "exploration_share": 0.15,
     },
     ("ppo", "long"): _LONG_EPISODES | _MASKED_LONG | {"steps": 2_500_000, "entropy": 0.005},
     ("dqn", "long"): _MASKED_LONG
@@ -80,10 +107,12 @@ def model_free(algorithm: str, scenario: Scenario) -> dict[str, Any]:
     its runs are found by them, so they must not change."""
     kind = _kind(scenario)
     own = _DQN if algorithm.startswith("dqn") else _PPO_ON_PAPER if kind == "paper" else {}
-    return own | (_LONG_EPISODES if kind == "long" else {})
+    return own | {"long": _LONG_EPISODES, "weeks": _WEEKS}.get(kind, {})
 
 
 def _kind(scenario: Scenario) -> str:
+    if scenario.weeks:
+        return "weeks"
     if scenario.time.steps > _LONG_EPISODE_STEPS:
         return "long"
     return "paper" if scenario.fingerprint == load_scenario("paper").fingerprint else "other"

@@ -6,7 +6,7 @@ from geoheat_baselines import evaluate
 from geoheat_env import GeoHeatError, load_scenario
 
 
-@pytest.mark.parametrize("scenario", ["paper", "market", "house"])
+@pytest.mark.parametrize("scenario", ["paper", "market", "house", "spot"])
 @pytest.mark.parametrize("name", ["ppo", "dqn"])
 def test_a_shipped_agent_is_small_and_says_how_it_was_made(name, scenario):
     agent = load(name, scenario)

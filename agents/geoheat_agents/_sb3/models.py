@@ -14,9 +14,10 @@ from geoheat_agents._hyperparameters import Hyperparameters
 from geoheat_agents._sb3.masked_dqn import MaskedDQN
 from geoheat_agents._sb3.rewards import LearningRewards
 from geoheat_agents._sb3.vec_env import GeoHeatVecEnv
-from geoheat_baselines._episodes import Purpose, Rollout, Trial, draw_paths
+from geoheat_baselines._episodes import Purpose, Rollout, trials
 from geoheat_baselines._policies import RandomPolicy
 from geoheat_env import Scenario
+from geoheat_env._mdp import tables_for
 
 _ACTIVATIONS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU}
 _SCALING_STEPS = 20_000
@@ -39,7 +40,7 @@ def build_model(algorithm: str, scenario: Scenario, settings: Hyperparameters, s
             "net_arch": list(settings.layers),
             "activation_fn": _ACTIVATIONS[settings.activation],
             "features_extractor_class": _Standardise,
-            "features_extractor_kwargs": {"scaling": _scaling(scenario)},
+            "features_extractor_kwargs": _standardising(scenario),
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
         },
     }
@@ -85,6 +86,7 @@ def network_arrays(model: Any) -> tuple[np.ndarray, list[np.ndarray]]:
         modules = [*policy.mlp_extractor.policy_net, policy.action_net]
     linears = [module for module in modules if isinstance(module, torch.nn.Linear)]
     layers = [torch.vstack([each.weight.T, each.bias]).detach().numpy() for each in linears]
+    layers[0][:-1] = extractor.mixing.numpy() @ layers[0][:-1]
     return extractor.scaling.numpy().copy(), layers
 
 
@@ -98,30 +100,44 @@ def _values(model: Any, masked: bool, observations: np.ndarray, masks: np.ndarra
     return np.where(masks | (not masked), q_values, -np.inf).max(axis=1)
 
 
-def _scaling(scenario: Scenario) -> np.ndarray:
-    """The observations' mean and inverse deviation under random play."""
+def _standardising(scenario: Scenario) -> dict[str, np.ndarray]:
+    """`scaling` is the observations' mean and inverse deviation under random play.
+
+    `mixing` turns later hours' prices into their differences from the present one. Those decide
+    when to heat, and are small beside the level that all of a week's prices share.
+    """
     episodes = max(1, _SCALING_STEPS // scenario.time.steps)
-    paths = draw_paths(scenario, episodes, 1, Purpose.VALIDATION)
-    rollout, seen = Rollout(RandomPolicy(scenario), Trial(scenario, paths)), []
-    for _ in paths.noise:
-        rollout.advance()
-        seen.append(rollout.observations)
+    seen = []
+    for trial in trials(scenario, episodes, 1, Purpose.VALIDATION):
+        rollout = Rollout(RandomPolicy(trial.scenario), trial)
+        for _ in range(scenario.time.steps):
+            rollout.advance()
+            seen.append(rollout.observations)
     observations = np.concatenate(seen)
     spreads = np.maximum(observations.std(axis=0), _SMALLEST_SPREAD)
-    return np.array([observations.mean(axis=0), 1 / spreads], np.float32)
+    mixing = np.eye(len(spreads), dtype=np.float32)
+    hours = range(len(spreads))[tables_for(trial.scenario).observer.forecast]
+    for later in hours[1:]:
+        pair = [hours[0], later]
+        spread = max(np.diff(observations[:, pair]).std(), _SMALLEST_SPREAD)
+        mixing[pair, later] = spreads[pair] * [-1, 1] / spread
+    scaling = np.array([observations.mean(axis=0), 1 / spreads], np.float32)
+    return {"scaling": scaling, "mixing": mixing}
 
 
 class _Standardise(BaseFeaturesExtractor):
     """Fixed scaling inside the network, so that no copy of a model can lose it."""
 
     scaling: torch.Tensor
+    mixing: torch.Tensor
 
-    def __init__(self, observation_space: Any, scaling: np.ndarray) -> None:
+    def __init__(self, observation_space: Any, scaling: np.ndarray, mixing: np.ndarray) -> None:
         super().__init__(observation_space, scaling.shape[1])
         self.register_buffer("scaling", torch.tensor(scaling))
+        self.register_buffer("mixing", torch.tensor(mixing), persistent=False)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        return (observations - self.scaling[0]) * self.scaling[1]
+        return ((observations - self.scaling[0]) * self.scaling[1]) @ self.mixing
 
 
 class _DuelingHead(torch.nn.Module):
