@@ -5,11 +5,12 @@ It is compared with a grid of half the steps, and with a dp that knows only the 
 
 import sys
 import time
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 
-from geoheat_baselines import Policy, evaluate, solve
+from geoheat_baselines import GridWarning, Policy, evaluate, solve
 from geoheat_baselines._scoring import format_interval, percent_interval
 from geoheat_env import Scenario, load_scenario
 
@@ -45,6 +46,7 @@ def compare(title: str, weeks: list[Scenario], make: Callable, episodes: int) ->
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", GridWarning)  # The finer grid is expected to win.
     spot, began = load_scenario("spot"), time.perf_counter()
     for index in range(100):
         solve(spot.week(index), cache=False)

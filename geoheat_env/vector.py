@@ -48,6 +48,8 @@ __all__ = ["GeoHeatVectorEnv", "make_vector_env"]
 Infos = dict[str, Any]
 _NO_REQUEST = np.empty(0, np.int64)
 _NO_NOISE = np.empty((0, NOISES))
+# With weeks, envs read their own dates and prices, so a second core and its cache pay sooner.
+_WEEK_EFFORT = 5
 _START_DRAWS = 5  # The last is for the week.
 
 
@@ -124,11 +126,13 @@ class GeoHeatVectorEnv(VectorEnv):
             self._dated = calendar.season
             self._weeks = week_kernels.Weeks(
                 self._plays,
+                np.zeros((self.num_envs, 2), np.int32),
                 calendar.training.days,
                 calendar.training.firsts,
                 calendar.paid_eur_per_kwh,
                 calendar.shown_prices,
-                calendar.season.electricity,
+                calendar.dated_terms,
+                calendar.season.electricity[0],
                 tables.observer.offsets[:, :EPISODE_CLOCKS].copy(),
                 calendar.start_laws(scenario),
             )
@@ -270,6 +274,7 @@ class GeoHeatVectorEnv(VectorEnv):
             ):
                 raise GeoHeatError("the snapshot does not have one of these weeks for each env")
             self._plays[:] = plays
+            self._weeks.origins.T[:] = 24 * self._weeks.days[plays], self._weeks.firsts[plays]
         self._envs.streams[:] = [streams.stream_of(state) for state in snapshot["generators"]]
         self._envs.states[:], self._envs.steps[:] = states, steps
         return self._run(_NO_REQUEST)[0]
@@ -352,7 +357,7 @@ class GeoHeatVectorEnv(VectorEnv):
             work = functools.partial(week_kernels.step_envs, self._weeks, *given)
         else:
             work = functools.partial(kernels.step_envs, *given)
-        in_parallel(work, count, count)
+        in_parallel(work, count, count * (_WEEK_EFFORT if self._weeks else 1))
         infos = {
             "action_mask": masks,
             "applied_action": applied,

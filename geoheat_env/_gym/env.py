@@ -136,7 +136,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         if self._plant or self._renderer:
             self._use(tables_for(self.week, self._units))
         else:
-            self._flat_maps, self._views = calendar.single_env_tables(self._week)
+            calendar.change_week(self._week, self._flat_maps, self._views)
         return (
             start_law(self.week, options)
             if options

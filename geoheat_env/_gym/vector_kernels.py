@@ -27,7 +27,7 @@ FIGURES = 6
 REWARD, RUNNING_COST, TERMINAL_COST, TANK_C, STORAGE_C, RESIDUAL_KW = range(FIGURES)
 _WAIT, _ACTIONS = Action.WAIT.value, len(Action)
 # Short enough for the fastest cache, and no power of two, whose columns would evict each other.
-_LONGEST_RUN = 96
+LONGEST_RUN = 96
 
 
 class Problem(NamedTuple):
@@ -94,16 +94,16 @@ def step_envs(
     states, steps, bits, streams, draws = envs
     _, _, applied, infeasible, figures, reported_noise = report
     slots, moving = problem.slots, len(requested) > 0
-    run, noise = np.empty((len(slots), _LONGEST_RUN)).T, np.empty((_LONGEST_RUN, NOISES))
+    run, noise = np.empty((len(slots), LONGEST_RUN)).T, np.empty((LONGEST_RUN, NOISES))
     while first < stop:
-        step, length = steps[first], _run_length(steps, first, stop)
+        step, length = steps[first], run_length(steps, first, stop)
         base: Any = np.uint64(first)
         rows = range(np.uint64(length))
         if moving and step < len(problem.transition) - 1:
             if len(draws):
                 noise[:length] = draws[first : first + length, :NOISES]
             else:
-                _draw_noise(streams, base, rows, problem.random_price, noise)
+                draw_noise(streams, base, rows, problem.random_price, noise)
             if len(reported_noise):
                 reported_noise[first : first + length] = noise[:length]
             maps = problem.transition[step]
@@ -133,9 +133,9 @@ def step_envs(
 
 
 @inlined
-def _run_length(steps: np.ndarray, first: int, stop: int) -> int:
+def run_length(steps: np.ndarray, first: int, stop: int) -> int:
     length = 1
-    while length < min(stop - first, _LONGEST_RUN):
+    while length < min(stop - first, LONGEST_RUN):
         if steps[np.uint64(first + length)] != steps[first]:
             break
         length += 1
@@ -143,7 +143,7 @@ def _run_length(steps: np.ndarray, first: int, stop: int) -> int:
 
 
 @inlined
-def _draw_noise(
+def draw_noise(
     streams: np.ndarray, base: int, rows: range, random_price: bool, out: np.ndarray
 ) -> None:
     for row in rows:

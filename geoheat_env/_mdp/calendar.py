@@ -68,6 +68,16 @@ class Calendar:
         steps = self.layout.steps
         return np.minimum(np.arange(steps + 1)[:, None] + np.arange(FORECAST_HOURS), steps - 1)
 
+    @functools.cached_property
+    def dated_terms(self) -> np.ndarray:
+        """For each step and action, all that follows the date: the electricity's constant, the
+        map's constants, and its noises if they vary."""
+        season = self.season
+        rows = season.transition[:, :, season.size :]
+        if (rows[:-1, :, 1:] == rows[0, :, 1:]).all():
+            rows = rows[:, :, :1]
+        return np.dstack([season.electricity[:, :, -1], rows.reshape(*rows.shape[:2], -1)])
+
     def start_laws(self, scenario: Scenario) -> np.ndarray:
         """`start_law` on each possible first day, for `scenario`'s start values."""
         hours = scenario.time.start_hour + 24 * np.arange(self._weeks.start_days)
@@ -92,25 +102,43 @@ class Calendar:
         return np.einsum("ij,ij->i", weights[:, :-1], states) + weights[:, -1]
 
     def single_env_tables(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        """A training week's `nonzero_terms` and `views`, in a small part of the time that
-        building its tables would take."""
-        season, layout, steps = self.season, self.layout, self.layout.steps
-        first, day = self.training.firsts[index], 24 * self.training.days[index]
-        days = slice(day, day + steps + 1)
-        terms, (columns, by_price) = season.nonzero_terms[2][days].copy(), self._cost_terms
-        terms[:-1, :, columns] += (
-            self.paid_eur_per_kwh[first : first + steps, None, None] * by_price[days][:-1]
-        )
-        views = season.views[days].copy()
-        views[:, -1, :EPISODE_CLOCKS] = layout.observer.offsets[:, :EPISODE_CLOCKS]
-        views[:, -1, layout.observer.forecast] = self.shown_prices[first:][self.ahead]
+        """A training week's `nonzero_terms` and `views`, for `change_week` to write into."""
+        steps = slice(self.layout.steps + 1)
+        terms, views = self.season.nonzero_terms[2][steps].copy(), self.layout.views.copy()
+        self.change_week(index, terms, views)
         return terms, views
 
+    def change_week(self, index: int, terms: np.ndarray, views: np.ndarray) -> None:
+        """Writes only what differs between weeks, as building tables takes longer than a week."""
+        steps, forecast = self.layout.steps, self.layout.observer.forecast
+        first, day = self.training.firsts[index], 24 * self.training.days[index]
+        columns, fixed, by_price = self._changing_terms
+        prices = self.paid_eur_per_kwh[first : first + steps, None]
+        by_column = terms[:-1].transpose(2, 0, 1)
+        by_column[columns] = fixed[:, day : day + steps]
+        for column, kwh in by_price:
+            by_column[column] += prices * kwh[day : day + steps]
+        offsets, dated = views[:, -1], self._dated_offsets[day : day + steps + 1]
+        offsets[:, EPISODE_CLOCKS:] = dated[:, EPISODE_CLOCKS:]
+        offsets[:, forecast] = self.shown_prices[first:].take(self.ahead)
+
     @functools.cached_property
-    def _cost_terms(self) -> tuple[np.ndarray, np.ndarray]:
-        rows, columns, _ = self.season.nonzero_terms
-        at = np.flatnonzero(columns == self.season.size)
-        return at, np.ascontiguousarray(self.season.electricity[:, :, rows[at]])
+    def _dated_offsets(self) -> np.ndarray:
+        return self.season.views[:, -1].copy()
+
+    @functools.cached_property
+    def _changing_terms(self) -> tuple[np.ndarray, np.ndarray, list[tuple[int, np.ndarray]]]:
+        """Which terms change, their values with free electricity, and the kWh of those that pay."""
+        rows, columns, terms = self.season.nonzero_terms
+        kwh = self.season.electricity
+        paying = [
+            (int(at), kwh[:, :, rows[at]].copy())
+            for at in np.flatnonzero(columns == self.season.size)
+            if kwh[:, :, rows[at]].any()
+        ]
+        changing = (terms[:-1] != terms[0]).any(axis=(0, 1))
+        changing[[at for at, _ in paying]] = True
+        return np.flatnonzero(changing), terms.transpose(2, 0, 1)[changing], paying
 
 
 def calendar_for(scenario: Scenario, observe_as: Scenario | None = None) -> Calendar:

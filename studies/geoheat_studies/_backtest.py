@@ -118,10 +118,11 @@ def backtest(
     if not on_market:
         return Backtest(house, recording.start, scores, notes)
     fixed = at_fixed_price(house, fixed_eur_per_kwh)
-    scores[FIXED_TARIFF] = evaluate([], fixed, 1, replay=replay, progress=track(FIXED_TARIFF))["dp"]
-    notes.append(
-        f"{FIXED_TARIFF} is dp at {electricity_prices(fixed)[0]:.3f} EUR/kWh in every hour."
-    )
+    # On a recording dp need not win, and a weak control here would flatter the dynamic tariff.
+    tried = evaluate(["mpc"], fixed, 1, replay=replay, progress=track(FIXED_TARIFF))
+    best = min(tried, key=lambda name: tried[name].mean_cost_eur)
+    scores[FIXED_TARIFF], price = tried[best], electricity_prices(fixed)[0]
+    notes.append(f"{FIXED_TARIFF} is {best}, the better of dp and mpc, at {price:.3f} EUR/kWh.")
     planned = (name for name, each in found.items() if isinstance(each, Solution | WindowedPolicy))
     foreseeing = {"dp", *planned, *({"dp-paper", "dp-blind"} & found.keys())}
     return Backtest(house, recording.start, scores, notes, tuple(sorted(foreseeing)))

@@ -38,6 +38,7 @@ _BANDS, _LEAST_EXTENT = 10, 0.1
 # A storage that keeps less of its mean over a step is better described by that mean alone.
 _LEAST_KEPT = 0.5
 _NEARLY_FULL = 0.75
+_SLOW_SHARE = 1 / 1100
 
 
 def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
@@ -65,7 +66,8 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     tank_axis = axis(*ends_c, _tank_intervals(tables, ends_c[1] - ends_c[0], noise_k))
     if storage.enabled:
         counts = [*_MODE_INTERVALS.get(storage.order, _MODE_INTERVALS[4]), *[1] * storage.order]
-        counts = [min(count, 2) for count in counts] if _storage_is_ample(tables) else counts
+        if _storage_is_ample(tables) or _storage_is_slow(tables):
+            counts = [min(count, 2) for count in counts]
         modes = [axis(-1, 1, count) for count in counts[: storage.order - 1]]
         storage_axes = (_storage_axis(scenario, projected[:, 0], resolution), *modes)
     else:
@@ -123,11 +125,19 @@ def _tank_intervals(tables: StepTables, span_k: float, noise_k: float) -> int:
 def _storage_is_ample(tables: StepTables) -> bool:
     """If its end costs nothing, and a whole episode of heat pump takes under a quarter of its
     range, the value is all but linear in it, and few nodes do."""
+    return not tables.terminal_prices[1, 1:].any() and tables.steps * _drained_share(tables) < 1 / 4
+
+
+def _storage_is_slow(tables: StepTables) -> bool:
+    """Interpolation turns a small move into a rare jump to the next node. Over a long episode, such
+    jumps make the lower limit seem nearer than it is, and the ground's heat too dear."""
+    return tables.steps * _drained_share(tables) > 1 and _drained_share(tables) < _SLOW_SHARE
+
+
+def _drained_share(tables: StepTables) -> float:
+    """How much of the storage's range a step of the heat pump takes."""
     storage, maps = tables.scenario.storage, tables.transition[0, :, tables.size, STORAGE]
-    drained_k = tables.steps * (maps[Action.WAIT] - maps[Action.HEAT_PUMP])
-    return (
-        not tables.terminal_prices[1, 1:].any() and drained_k < (storage.max_c - storage.min_c) / 4
-    )
+    return float(maps[Action.WAIT] - maps[Action.HEAT_PUMP]) / (storage.max_c - storage.min_c)
 
 
 def _limited_temperature(tables: StepTables) -> np.ndarray:
@@ -157,11 +167,12 @@ def _storage_axis(scenario: Scenario, visited_c: np.ndarray, resolution: float) 
     target_k = np.clip(scenario.terminal.storage_target_c - lowest_c, 0, range_k)
     dense_k = min(target_k + _PAST_TARGET * range_k, range_k)
     length = dense_k + (range_k - dense_k) / _WARM_STRETCH
-    halved = _storage_is_ample(tables_for(scenario))
-    even = np.linspace(0, length, _STORAGE_INTERVALS // (1 + halved) + 1)
+    tables = tables_for(scenario)
+    density = 0.5 if _storage_is_ample(tables) else 4 if _storage_is_slow(tables) else 1
+    even = np.linspace(0, length, round(density * _STORAGE_INTERVALS) + 1)
     nodes_c = lowest_c + even + (_WARM_STRETCH - 1) * np.maximum(even - dense_k, 0)
     if scenario.time.steps <= _SHORT_STEPS:
-        nodes_c = _finer_at_target(tables_for(scenario), nodes_c)
+        nodes_c = _finer_at_target(tables, nodes_c)
     # Other resolutions divide these steps, so that doubling it halves each one.
     intervals = len(nodes_c) - 1
     return np.interp(_axis(0, intervals, intervals * resolution), np.arange(intervals + 1), nodes_c)

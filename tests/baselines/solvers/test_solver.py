@@ -273,3 +273,10 @@ def test_a_storage_that_forgets_within_a_step_is_gridded_by_its_mean():
     leaky = {"height_m": 0.06, "bottom_w_per_m2_k": 1000}
     grid = reference_grid(load_scenario({"time": {"step_hours": 24, "steps": 3}, "storage": leaky}))
     assert np.unique(grid.storage_states()[:, 0].round(9)) == approx(grid.storage[0])
+
+
+def test_a_storage_that_drains_slowly_over_a_long_episode_gets_more_nodes():
+    """With the usual ones, interpolation made dp pay 4% more than mpc over a year of this plant."""
+    year = load_scenario("spot").replace(weeks=None, time={"steps": 8760})
+    slow, usual = (reference_grid(each).storage[0] for each in (year, load_scenario("house")))
+    assert len(slow) - 1 == 4 * (len(usual) - 1)

@@ -49,12 +49,16 @@ def test_an_episode_is_its_weeks_scenario_at_that_weeks_prices():
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "with NumPy's draws"])
 def test_the_vector_env_equals_single_envs_bit_for_bit(mode, monkeypatch):
+    scenario = SHORT
+    if mode == "SameStep":
+        daily = {"mean": 0.4, "cycles": [{"amplitude": 0.2, "period_hours": 24}]}
+        scenario = SHORT.replace(demand={"volatility_kw_per_sqrt_hour": daily})
     if " " in mode:
         mode = "NextStep"
         monkeypatch.setattr(streams, "agree_with_numpy", lambda: False)
     envs = (
-        GeoHeatVectorEnv(3, SHORT, autoreset_mode=mode),
-        SyncVectorEnv([lambda: GeoHeatEnv(SHORT)] * 3, autoreset_mode=mode),
+        GeoHeatVectorEnv(3, scenario, autoreset_mode=mode),
+        SyncVectorEnv([lambda: GeoHeatEnv(scenario)] * 3, autoreset_mode=mode),
     )
     assert data_equivalence(
         *(env.reset(seed=3, options={"tank_c": 40}) for env in envs), exact=True
