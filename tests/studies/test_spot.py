@@ -157,3 +157,16 @@ def test_fit_backtest_and_size_take_a_price_file(geoheat, tmp_path):
         Scoreboard.load(file).scenario for file in tmp_path.glob("runs/size/jobs/*/result-*")
     )
     assert scored.electricity.wholesale_eur_per_kwh(0) == approx(prices[8760 - july], abs=1e-5)
+
+
+def test_a_sweep_solves_each_week_at_its_own_prices(geoheat, tmp_path):
+    DAY.save("day.toml")
+    (tmp_path / "study.toml").write_text(
+        'algorithms = []\nbaselines = ["mpc"]\nscenarios = ["day.toml"]\nepisodes = 3'
+    )
+    geoheat("sweep", "study.toml", "--out", "study")
+    [file] = tmp_path.glob("study/jobs/*/result-*")
+    assert Scoreboard.load(file)["dp"].costs_eur == approx(evaluate([], DAY, 3)["dp"].costs_eur)
+    assert "0 jobs ran, 1 were done before (0" in geoheat("sweep", "study.toml", "--out", "study")
+    with pytest.raises(GeoHeatError, match="each week needs its own dp"):
+        evaluate({"dp": solve(DAY.week(0))}, DAY, 3)

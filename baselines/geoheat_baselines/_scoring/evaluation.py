@@ -1,5 +1,6 @@
 """Scoring any policies against the reference, on the same episodes."""
 
+import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from geoheat_baselines._scoring.score import REFERENCE
 from geoheat_baselines._scoring.scoreboard import Scoreboard
 from geoheat_baselines._scoring.step_log import BYTES_PER_STEP
 from geoheat_baselines._scoring.tally import Tally
-from geoheat_baselines._solvers import Solution
+from geoheat_baselines._solvers import Solution, solve
 from geoheat_env import __version__
 from geoheat_env._mdp import PLANTS, ReplayLike
 from geoheat_env._scenario import ScenarioLike, check_fits, load_scenario
@@ -53,7 +54,8 @@ def evaluate(
         policies: names, or a dict from labels to names or policies. A policy is a `Policy`, a
             `WrappedPolicy`, a Stable-Baselines3 model or anything with its `predict`, a torch
             module, or a function from observations (rows, entries) and masks (rows, 5) to actions
-            (rows,). A `Solution` under the label "dp" replaces the default reference.
+            (rows,). A `Solution` under the label "dp" replaces the default reference;
+            `functools.partial(solve, resolution=2)` does so for each week.
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
         episodes: how many; fewer are the first of the same. By default 1,000, or 100 weeks.
         seed: chooses the episodes.
@@ -79,6 +81,10 @@ def evaluate(
     given = _labelled(policies)
     if replay is not None and any(map(_foresees, given.values())):
         raise GeoHeatError("foresight cannot run on a replay, which allows no look-ahead")
+    if scenario.weeks and isinstance(given[REFERENCE], Solution):
+        raise GeoHeatError(
+            "each week needs its own dp: pass {'dp': functools.partial(solve, resolution=...)}"
+        )
     if episodes is None:
         episodes = DEFAULT_WEEKS if scenario.weeks else 1000
     units = None if observe_as is None else load_scenario(observe_as)
@@ -185,6 +191,8 @@ def _labelled(policies: Any) -> dict[str, Any]:
 
 
 def _made(policy: Any, trial: Trial) -> Any:
+    if isinstance(policy, functools.partial) and policy.func is solve:
+        return policy(trial.scenario)
     if not isinstance(policy, str | Path):
         return policy
     if policy == "foresight":

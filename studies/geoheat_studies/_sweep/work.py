@@ -1,5 +1,6 @@
 """What a job does: make its policy, and score it."""
 
+import functools
 import inspect
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ def do_job(job: Job, folder: Path, progress: Progress) -> None:
     with importable(job.code_folders):
         policy = _policy(job, scenario, folder, progress)
         board = evaluate(
-            {job.policy: policy, "dp": solve(scenario, resolution=job.resolution)},
+            {job.policy: policy, "dp": functools.partial(solve, resolution=job.resolution)},
             scenario,
             job.episodes,
             job.evaluation_seed,
