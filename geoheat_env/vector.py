@@ -48,8 +48,6 @@ __all__ = ["GeoHeatVectorEnv", "make_vector_env"]
 Infos = dict[str, Any]
 _NO_REQUEST = np.empty(0, np.int64)
 _NO_NOISE = np.empty((0, NOISES))
-# With weeks, envs read their own dates and prices, so a second core and its cache pay sooner.
-_WEEK_EFFORT = 5
 _START_DRAWS = 5  # The last is for the week.
 
 
@@ -357,7 +355,7 @@ class GeoHeatVectorEnv(VectorEnv):
             work = functools.partial(week_kernels.step_envs, self._weeks, *given)
         else:
             work = functools.partial(kernels.step_envs, *given)
-        in_parallel(work, count, count * (_WEEK_EFFORT if self._weeks else 1))
+        in_parallel(work, count, count)
         infos = {
             "action_mask": masks,
             "applied_action": applied,

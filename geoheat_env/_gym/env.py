@@ -237,7 +237,11 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
 
         self._draw_noise()
         if self._plant is None:
-            results = self._row_times(self._flat_maps[step, applied])
+            # This is row @ map, with each column summed from the top as in the kernels. BLAS would
+            # round otherwise, and of NumPy's sums that keep the order, bincount is the quickest.
+            terms = self._row[self._sources]
+            terms *= self._flat_maps[step, applied]
+            results = _bincount(self._targets, terms)
             cost_eur, results[-1] = results.item(-1), 1.0
             self._state_and_one[...] = results
         else:
@@ -284,24 +288,14 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     def _draw_noise(self) -> None:
         self._np_random.standard_normal(None, _FLOAT64, self._noise)  # type: ignore[union-attr]
 
-    def _row_times(self, flat_map: np.ndarray) -> np.ndarray:
-        """`row @ map`, with each column summed from the top, as the kernels do.
-
-        BLAS would round otherwise. Of NumPy's sums that keep the order, bincount is the quickest.
-        """
-        terms = self._row[self._sources]
-        terms *= flat_map
-        return _bincount(self._targets, terms)
-
     def _report(
         self, applied: int, infeasible: bool, cost_eur: float
     ) -> tuple[np.ndarray, dict[str, Any]]:
         tables, step = self._tables, self._step
         self._state_and_one.dot(self._views[step], self._view)
         observation, (bound_kw, min_c, max_c) = self._observed.astype(_FLOAT32), self._limits
-        read = self._read.tolist()
-        demand_kw, residual_kw, tank_c, storage_c = read[8:]
-        self._bits = mask_bits(self._mask_test, read[:8], demand_kw, tank_c)
+        *terms, demand_kw, residual_kw, tank_c, storage_c = self._read.tolist()
+        self._bits = mask_bits(self._mask_test, terms, demand_kw, tank_c)
         # Within its limits, the reduced model's observation is far from its bounds.
         if (
             not (min_c <= tank_c <= max_c and -bound_kw <= demand_kw <= bound_kw)

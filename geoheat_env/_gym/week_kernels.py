@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from geoheat_env._gym.prefetching import prefetch
 from geoheat_env._gym.streams import load, store, uniform
 from geoheat_env._gym.vector_kernels import (
     LONGEST_RUN,
@@ -87,7 +88,7 @@ def step_envs(
     """As `vector_kernels.step_envs`, with the season's tables in `problem`."""
     states, steps, bits, streams, draws = envs
     _, _, applied, infeasible, figures, reported_noise = report
-    _, origins, _, _, paid, _, dated_terms, electricity, episode_clocks, _ = weeks
+    _, origins, _, _, paid, shown, dated_terms, electricity, episode_clocks, _ = weeks
     slots, maps, moving = problem.slots, problem.transition[0].copy(), len(requested) > 0
     run, noise = np.empty((LONGEST_RUN, len(slots))), np.empty((LONGEST_RUN, NOISES))
     dated, priced = np.empty(LONGEST_RUN, np.uint64), np.empty(LONGEST_RUN, np.uint64)
@@ -112,12 +113,20 @@ def step_envs(
                 env = base + row
                 action = APPLIED_ACTION[np.uint64(bits[env]), np.uint64(requested[env])]
                 applied[env], infeasible[env] = action, action != requested[env]
+                terms_at = (np.int64(dated[row]) * _ACTIONS + action) * dated_terms.shape[2]
+                prefetch(dated_terms, terms_at)
+                prefetch(dated_terms, terms_at + len(slots) + 1)
             for row in rows:  # In a loop of their own, these reads wait for memory together.
                 figures[RUNNING_COST, base + row] = paid[priced[row]]
             for row in rows:
                 env, drawn = base + row, (noise[row, 0], noise[row, 1], noise[row, 2])
                 taken: Any = np.uint64(applied[env])
                 eur_per_kwh = figures[RUNNING_COST, env]
+                _prefetch_report(
+                    problem, shown, np.int64(dated[row]) + 1, np.int64(priced[row]) + 1
+                )
+                in_next_run: Any = np.int64(env) + LONGEST_RUN
+                prefetch(paid, origins[min(in_next_run, stop - 1), 1] + step)
                 kwh = _put_date(slots, dated_terms, dated[row], taken, maps)
                 figures[RUNNING_COST, env] = _cost_eur(
                     slots, maps, electricity, taken, kwh, eur_per_kwh, states, env
@@ -137,6 +146,18 @@ def step_envs(
             steps[base + row] = step
         _report_run(weeks, problem, step, (dated, priced), base, rows, envs, report)
         first += length
+
+
+@inlined
+def _prefetch_report(problem: Problem, shown: np.ndarray, now: Any, price_at: Any) -> None:
+    """Asks early for what `_report_run` will read."""
+    mask_offsets, offsets = problem.mask_offsets, problem.observation_map.offsets
+    for hour in (0, FORECAST_HOURS // 2, FORECAST_HOURS - 1):
+        prefetch(shown, price_at + hour)
+    prefetch(mask_offsets, now * mask_offsets.shape[1])
+    prefetch(mask_offsets, (now + 1) * mask_offsets.shape[1] - 1)
+    prefetch(offsets, now * offsets.shape[1] + EPISODE_CLOCKS)
+    prefetch(problem.mean_residual_kw, now)
 
 
 @inlined
@@ -170,9 +191,11 @@ def _report_run(
                 observations[base + row, np.uint64(forecast) + j] = shown[priced[row] + j]
     else:
         for row in rows:
-            for j in range(FORECAST_HOURS):
-                at = np.uint64(np.int64(priced[row]) + min(j, left - 1))
-                observations[base + row, forecast + j] = shown[at]
+            last_price = shown[np.uint64(np.int64(priced[row]) + left - 1)]
+            for j in range(np.uint64(FORECAST_HOURS)):
+                observations[base + row, np.uint64(forecast) + j] = last_price
+            for j in range(np.uint64(left)):
+                observations[base + row, np.uint64(forecast) + j] = shown[priced[row] + j]
     for row in rows:
         env = base + row
         for j in range(EPISODE_CLOCKS):

@@ -37,8 +37,8 @@ def solve(
         solution.save(out)
     grid = {name: len(axis) for name, axis in solution.axes.items()}
     result = {
-        "scenario": loaded.name,
-        "fingerprint": loaded.fingerprint,
+        "scenario": solution.scenario.name,
+        "fingerprint": solution.scenario.fingerprint,
         "method": method,
         "nodes": solution.nodes,
         "grid": grid,
@@ -50,7 +50,7 @@ def solve(
     emit(
         result,
         as_json,
-        f"{method} on {loaded.name}: {solution.nodes:,} nodes, "
+        f"{method} on {solution.scenario.name}: {solution.nodes:,} nodes, "
         f"{loaded.time.steps:,} steps, {seconds:.1f} s",
         "grid: " + ", ".join(f"{name} {count}" for name, count in grid.items()),
         f"predicted cost: {predicted_eur:.2f} EUR",

@@ -26,10 +26,14 @@ def change_physics(monkeypatch):
 
         monkeypatch.setattr(dynamics, "system_matrix", changed)
         monkeypatch.setattr(step_maps, "cached_array", lambda name, build: build())
+        forget()
+
+    def forget():
+        step_maps._integrate.cache_clear()
         tables.cached_tables.cache_clear()
 
     yield change
-    tables.cached_tables.cache_clear()
+    forget()
 
 
 @pytest.mark.parametrize(

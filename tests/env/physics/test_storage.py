@@ -94,7 +94,7 @@ def test_the_propagator_matches_a_dense_exponential(action):
     scenario = load_scenario(COARSE)
     system = system_matrix(scenario, heat_equation(scenario.storage), action)
     start = np.full(system.shape[0], 5.0)
-    start[-5:] = [1, 0, 2, 20, 0]
+    start[-6:] = [1, 0, 2, 20, 0, 40]
     assert Propagator(system, 1.0)(start) == approx(linalg.expm(system.toarray()) @ start, abs=0.05)
 
 

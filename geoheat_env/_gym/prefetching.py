@@ -1,0 +1,27 @@
+"""For kernels: ask the processor to fetch a value while it does other work."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_TO_READ, _KEEP_NEAR, _AS_DATA = 0, 3, 1
+
+
+def _prefetch_code(_: Any, values: Any, index: Any) -> Any:
+    """A hint about `values.flat[index]`. It changes no result, and any index is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, given[0]).data
+        address = builder.bitcast(builder.gep(data, [given[1]]), cgutils.voidptr_t)
+        arguments = [address, *map(cgutils.int32_t, (_TO_READ, _KEEP_NEAR, _AS_DATA))]
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in arguments])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, arguments)
+
+    return types.void(values, index), generate
+
+
+prefetch: Any = intrinsic(_prefetch_code)
