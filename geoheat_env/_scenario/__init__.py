@@ -3,6 +3,7 @@
 It holds values, and computes no physics.
 """
 
+from geoheat_env._scenario.price_model import HOURS_PER_WEEK
 from geoheat_env._scenario.scenario import (
     ENV_IDS,
     PRESET_DIR,
@@ -14,6 +15,7 @@ from geoheat_env._scenario.scenario import (
     same_task,
     stored_scenario,
     week_scenario,
+    whole_year,
 )
 from geoheat_env._scenario.seasonal import HOURS_PER_DAY, HOURS_PER_YEAR, Cycle, Seasonal
 from geoheat_env._scenario.sections import NO_TARIFF, FixedRates, Pumps, Start, Storage

@@ -308,6 +308,13 @@ def one_week(scenario: Scenario) -> Scenario:
     return scenario.week() if scenario.weeks else scenario
 
 
+def whole_year(scenario: Scenario) -> Scenario:
+    """The same house over a year from its season's start, if it has weeks. It then needs prices."""
+    if not scenario.weeks:
+        return scenario
+    return scenario.replace(weeks=None, time={"steps": int(HOURS_PER_YEAR)})
+
+
 def same_task(first: Scenario, second: Scenario) -> bool:
     """Whether a policy for one fits the other. Where weeks come from is no part of the task."""
     if first.weeks and second.weeks:

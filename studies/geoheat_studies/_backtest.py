@@ -10,7 +10,7 @@ from geoheat_baselines import Score, Solution, evaluate
 from geoheat_baselines._policies import WindowedPolicy
 from geoheat_env import GeoHeatError, Replay, Scenario, load_scenario
 from geoheat_env._mdp import at_fixed_price, electricity_prices
-from geoheat_env._scenario import HOURS_PER_YEAR, ScenarioLike
+from geoheat_env._scenario import ScenarioLike, whole_year
 from geoheat_env._support import PathLike, Track, untracked
 from geoheat_studies._lookup import find_for_window
 
@@ -138,7 +138,7 @@ def _over_recording(scenario: Scenario, recording: "Recording") -> tuple[Scenari
     if scenario.weeks:
         if recording.wholesale_eur_per_kwh is None:
             raise GeoHeatError(f"scenario {scenario.name!r} pays hourly prices: pass --spot-prices")
-        scenario = scenario.replace(weeks=None, time={"steps": int(HOURS_PER_YEAR)})
+        scenario = whole_year(scenario)
     if hours > scenario.time.steps:
         notes.append(
             f"Only the first {scenario.time.steps:,} of {hours:,} hours were replayed, which is "

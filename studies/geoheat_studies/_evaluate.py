@@ -7,6 +7,7 @@ from typing import Any
 import geoheat_baselines
 from geoheat_agents import Agent
 from geoheat_baselines import Scoreboard
+from geoheat_baselines._scoring import default_episodes
 from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._support import PathLike, Progress, digest
 from geoheat_studies._lookup import find_policy
@@ -59,8 +60,7 @@ def evaluate(
     }
     if episodes is None:
         episodes = min(
-            100 if scenario.weeks else 1000,
-            max(2, _STEPS_BY_PLANT.get(plant, 0) // scenario.time.steps),
+            default_episodes(scenario), max(2, _STEPS_BY_PLANT.get(plant, 0) // scenario.time.steps)
         )
     if out:
         check_index(Path(out))

@@ -21,7 +21,7 @@ from geoheat_baselines._scoring.tally import Tally
 from geoheat_baselines._solvers import Solution, solve
 from geoheat_env import __version__
 from geoheat_env._mdp import PLANTS, ReplayLike
-from geoheat_env._scenario import ScenarioLike, check_fits, load_scenario
+from geoheat_env._scenario import Scenario, ScenarioLike, check_fits, load_scenario
 from geoheat_env._support import (
     GeoHeatError,
     Progress,
@@ -31,7 +31,10 @@ from geoheat_env._support import (
     unknown,
 )
 
-DEFAULT_WEEKS = 100
+
+def default_episodes(scenario: Scenario) -> int:
+    """Fewer with weeks, as each needs its own `dp`."""
+    return 100 if scenario.weeks else 1000
 
 
 def evaluate(
@@ -86,7 +89,7 @@ def evaluate(
             "each week needs its own dp: pass {'dp': functools.partial(solve, resolution=...)}"
         )
     if episodes is None:
-        episodes = DEFAULT_WEEKS if scenario.weeks else 1000
+        episodes = default_episodes(scenario)
     units = None if observe_as is None else load_scenario(observe_as)
     how: dict[str, Any] = {
         "plant": plant,

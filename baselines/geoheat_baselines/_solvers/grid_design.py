@@ -66,10 +66,11 @@ def reference_grid(scenario: Scenario, resolution: float = 1.0) -> Grid:
     tank_axis = axis(*ends_c, _tank_intervals(tables, ends_c[1] - ends_c[0], noise_k))
     if storage.enabled:
         counts = [*_MODE_INTERVALS.get(storage.order, _MODE_INTERVALS[4]), *[1] * storage.order]
-        if _storage_is_ample(tables) or _storage_is_slow(tables):
+        density = _storage_density(tables)
+        if density != 1:
             counts = [min(count, 2) for count in counts]
         modes = [axis(-1, 1, count) for count in counts[: storage.order - 1]]
-        storage_axes = (_storage_axis(scenario, projected[:, 0], resolution), *modes)
+        storage_axes = (_storage_axis(tables, projected[:, 0], density, resolution), *modes)
     else:
         storage_axes = (np.array([storage.min_c]), *[np.zeros(1)] * (storage.order - 1))
     return Grid(
@@ -122,22 +123,18 @@ def _tank_intervals(tables: StepTables, span_k: float, noise_k: float) -> int:
     return min(max(round(wanted), _TANK_INTERVALS), _MOST_TANK_INTERVALS)
 
 
-def _storage_is_ample(tables: StepTables) -> bool:
-    """If its end costs nothing, and a whole episode of heat pump takes under a quarter of its
-    range, the value is all but linear in it, and few nodes do."""
-    return not tables.terminal_prices[1, 1:].any() and tables.steps * _drained_share(tables) < 1 / 4
-
-
-def _storage_is_slow(tables: StepTables) -> bool:
-    """Interpolation turns a small move into a rare jump to the next node. Over a long episode, such
-    jumps make the lower limit seem nearer than it is, and the ground's heat too dear."""
-    return tables.steps * _drained_share(tables) > 1 and _drained_share(tables) < _SLOW_SHARE
-
-
-def _drained_share(tables: StepTables) -> float:
-    """How much of the storage's range a step of the heat pump takes."""
+def _storage_density(tables: StepTables) -> float:
+    """How many times the usual intervals the storage's temperature gets."""
     storage, maps = tables.scenario.storage, tables.transition[0, :, tables.size, STORAGE]
-    return float(maps[Action.WAIT] - maps[Action.HEAT_PUMP]) / (storage.max_c - storage.min_c)
+    # How much of the storage's range a step of the heat pump takes.
+    share = float(maps[Action.WAIT] - maps[Action.HEAT_PUMP]) / (storage.max_c - storage.min_c)
+    if not tables.terminal_prices[1, 1:].any() and tables.steps * share < 1 / 4:
+        return 0.5  # With a free end and heat to spare, the value is all but linear in it.
+    if tables.steps * share > 1 and share < _SLOW_SHARE:
+        # Interpolation turns a small move into a rare jump to the next node. Over a long episode,
+        # such jumps make the lower limit seem nearer than it is, and the ground's heat too dear.
+        return 4
+    return 1
 
 
 def _limited_temperature(tables: StepTables) -> np.ndarray:
@@ -157,8 +154,11 @@ def _limited_temperature(tables: StepTables) -> np.ndarray:
     return weights / weights[0]
 
 
-def _storage_axis(scenario: Scenario, visited_c: np.ndarray, resolution: float) -> np.ndarray:
+def _storage_axis(
+    tables: StepTables, visited_c: np.ndarray, density: float, resolution: float
+) -> np.ndarray:
     """Dense from the lower limit to just past the terminal target: the value bends most there."""
+    scenario = tables.scenario
     storage, ground = scenario.storage, scenario.storage.ground_c
     coldest_c, hottest_c = np.quantile(visited_c, [_RARE, 1 - _RARE])
     lowest_c = min(storage.min_c, ground.limits[0], coldest_c)
@@ -167,8 +167,6 @@ def _storage_axis(scenario: Scenario, visited_c: np.ndarray, resolution: float) 
     target_k = np.clip(scenario.terminal.storage_target_c - lowest_c, 0, range_k)
     dense_k = min(target_k + _PAST_TARGET * range_k, range_k)
     length = dense_k + (range_k - dense_k) / _WARM_STRETCH
-    tables = tables_for(scenario)
-    density = 0.5 if _storage_is_ample(tables) else 4 if _storage_is_slow(tables) else 1
     even = np.linspace(0, length, round(density * _STORAGE_INTERVALS) + 1)
     nodes_c = lowest_c + even + (_WARM_STRETCH - 1) * np.maximum(even - dense_k, 0)
     if scenario.time.steps <= _SHORT_STEPS:

@@ -8,8 +8,8 @@ import typer
 from geoheat_cli import _flags as flags
 from geoheat_cli._console import emit, progress_bars, table
 from geoheat_cli._meter_options import ReplayFlags, SpotFlags, with_flag_groups
-from geoheat_env import Scenario, load_scenario
-from geoheat_env._scenario import HOURS_PER_YEAR
+from geoheat_env import load_scenario
+from geoheat_env._scenario import HOURS_PER_YEAR, whole_year
 
 _KEYS = ("cost_eur", "saving_eur", "fuel_units", "electricity_kwh", "hours_out_of_limits")
 _COLUMNS = {
@@ -98,13 +98,10 @@ def size(
     """Yearly cost under dp for each storage and tank size, and the saving over no storage."""
     import geoheat_studies
 
+    house = load_scenario(scenario)
     with progress_bars() as track:
         result = geoheat_studies.size(
-            spot.applied_to(
-                _whole_year(load_scenario(scenario))
-                if spot.spot_prices
-                else load_scenario(scenario)
-            ),
+            spot.applied_to(whole_year(house) if spot.spot_prices else house),
             storage_m3=storage_m3,
             tank_l=tank_l,
             episodes=episodes,
@@ -130,7 +127,3 @@ def size(
     )
     if result.failed:
         raise typer.Exit(1)
-
-
-def _whole_year(house: Scenario) -> Scenario:
-    return house.replace(weeks=None, time={"steps": int(HOURS_PER_YEAR)}) if house.weeks else house

@@ -197,7 +197,7 @@ def _fit_price(
     hours -= hours[0] // HOURS_PER_YEAR * HOURS_PER_YEAR
     yearly = YEARLY[:1] if len(values) >= 700 else ()
     process = fit_process(hours, values, 24, yearly, slowest_per_hour=1 / HOURS_PER_YEAR)
-    lowest = process.mean.mean - process.mean.swing
+    lowest = process.mean.limits[0]
     if lowest < 0:
         raise GeoHeatError("the fitted price is negative for part of the year; see --price-markup")
     if lowest < 3 * np.sqrt(process.variance):

@@ -6,7 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from geoheat_env._scenario import HOURS_PER_YEAR, Scenario, ScenarioLike, load_scenario
+from geoheat_env._scenario import (
+    HOURS_PER_WEEK,
+    HOURS_PER_YEAR,
+    Scenario,
+    ScenarioLike,
+    load_scenario,
+)
 from geoheat_env._support import GeoHeatError, PathLike
 from geoheat_env.data._fitting.calendar import hour_of_year, is_leap_day
 from geoheat_env.data._reading import (
@@ -22,7 +28,6 @@ from geoheat_env.data._reading import (
     spacing,
 )
 
-_WEEK_HOURS = 168
 # Yearly means in Europe have been from 0.009 to 0.3 EUR/kWh, and no hour has cost over 5.
 _PLAUSIBLE_MEAN_SIZE, _HIGHEST = (0.002, 1.5), 20.0
 
@@ -71,7 +76,7 @@ def read_spot_prices(
     intervals = held(time_s, factor * values, steps, rate=True, stamps_end=log.stamps_end)
     first = int(intervals.start_s[0] // HOUR_S)
     hours = np.arange(first, int(np.ceil(intervals.end_s[-1] / HOUR_S)))
-    if len(hours) < _WEEK_HOURS:
+    if len(hours) < HOURS_PER_WEEK:
         raise GeoHeatError(f"it has prices for {len(hours)} hours, which is less than a week")
     eur_per_kwh = intervals.hourly_means(first, len(hours)).round(9)
     size, (lowest, highest) = np.nanmean(np.abs(eur_per_kwh)), _PLAUSIBLE_MEAN_SIZE
