@@ -33,27 +33,33 @@ _period, _solar, _price = _group("Period"), _group("Solar yield"), _group("Fuel 
 class FileFlags:
     """How to read one meter file."""
 
-    file: Annotated[Path, typer.Argument(help="A meter export: CSV or xlsx.")]
+    file: Annotated[
+        Path, typer.Argument(help="A meter export: CSV, a workbook or Green Button XML.")
+    ]
     column: Annotated[
         list[str] | None, _values("The column, by name or number. Repeat it to add columns up.")
     ] = None
-    unit: Annotated[str | None, _values("kW, W, MW, kWh, Wh, MWh, MJ, GJ or m3.")] = None
+    unit: Annotated[str | None, _values("Such as kW, W, kWh, Wh, MJ, therm, m3, CCF or l.")] = None
     cumulative: Annotated[
         bool | None,
         _values("Meter readings, or the use in each interval.", "--cumulative/--per-interval"),
     ] = None
     kwh_per_m3: Annotated[float | None, _values("The energy in one m3 of gas.")] = None
+    kwh_per_litre: Annotated[float | None, _values("The energy in one litre of oil.")] = None
     efficiency: Annotated[float | None, _values("Heat per metered kWh of fuel, such as 0.9.")] = (
         None
     )
-    where: Annotated[list[str] | None, _values("COLUMN=VALUE: one of several stacked series.")] = (
-        None
-    )
+    where: Annotated[
+        list[str] | None, _values("COLUMN=VALUE: the rows to read. Repeat it for more labels.")
+    ] = None
     sheet: Annotated[str | None, _format("The workbook's sheet.")] = None
     time_column: Annotated[str | None, _format("The column of dates.")] = None
     timezone: Annotated[str | None, _format("The house's zone: Europe/Berlin, or UTC+1.")] = None
-    stamp: Annotated[
-        str | None, _format("start (the default) or end: what a stamp marks in its interval.")
+    stamp: Annotated[str | None, _format("start or end: what a stamp marks in its interval.")] = (
+        None
+    )
+    silence: Annotated[
+        str | None, _format("gap or idle: whether a time without rows is unknown, or unchanged.")
     ] = None
     max_gap_hours: Annotated[float | None, _format("The longest that one value lasts.")] = None
     date_order: Annotated[str | None, _format("day-first or month-first.")] = None
@@ -88,6 +94,7 @@ class HouseFlags(FileFlags):
     optical_efficiency: Annotated[float | None, _solar("Of the collector. Default: 0.78.")] = None
     collector_loss_w_per_m2_k: Annotated[float | None, _solar("Default: 4.")] = None
     weather: Annotated[Path | None, _solar("The file with the weather, if it is another.")] = None
+    weather_timezone: Annotated[str | None, _solar("Of that file, if it states none.")] = None
     ghi_column: Annotated[str | None, _solar("Global horizontal irradiance, in W/m2.")] = None
     temp_column: Annotated[str | None, _solar("Air temperature, in Celsius.")] = None
 

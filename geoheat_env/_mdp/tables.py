@@ -1,6 +1,7 @@
 """The transition operator as arrays: every step's affine maps, and the mask's test."""
 
 import functools
+import warnings
 from statistics import NormalDist
 from typing import Any
 
@@ -20,6 +21,7 @@ from geoheat_env._physics import (
     Action,
     Input,
     Ledger,
+    impossible_heat_pump,
     stationary_deviations,
 )
 from geoheat_env._scenario import Scenario, one_week
@@ -50,6 +52,8 @@ class StepTables:
                 f"each week of scenario {scenario.name!r} has its own date and prices, and this "
                 "needs one of them: pass scenario.week(0)"
             )
+        if problem := impossible_heat_pump(scenario):
+            warnings.warn(problem, stacklevel=1)
         self.steps = scenario.time.steps
         self.size = STORAGE + scenario.storage.order
         self.slots = (0,) * self.size

@@ -3,6 +3,7 @@
 It holds values, and computes no physics.
 """
 
+from geoheat_env._scenario.fit_record import TOLERATED_SPREAD_ERROR, FitRecord, Spread
 from geoheat_env._scenario.price_model import HOURS_PER_WEEK
 from geoheat_env._scenario.scenario import (
     ENV_IDS,
@@ -10,6 +11,7 @@ from geoheat_env._scenario.scenario import (
     Scenario,
     ScenarioLike,
     check_fits,
+    fitted_digest,
     load_scenario,
     one_week,
     same_task,

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from geoheat_env._scenario import sections
+from geoheat_env._scenario.fit_record import FitRecord
 from geoheat_env._scenario.seasonal import HOURS_PER_DAY, HOURS_PER_YEAR, Seasonal
 from geoheat_env._scenario.weeks import WeekPool, held_out_weeks
 from geoheat_env._support import (
@@ -72,6 +73,8 @@ class Scenario(Settings):
     """Where episodes begin."""
     weeks: sections.Weeks | None = None
     """If set, each episode has its own date and electricity prices."""
+    fit: FitRecord | None = None
+    """If the scenario was fitted: to which data, how well, and on which assumptions."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -219,7 +222,7 @@ class Scenario(Settings):
     def fingerprint(self) -> str:
         """Identifies the control problem, which the name and the start state are no part of."""
         # Leaving defaults out keeps fingerprints valid when a later release adds a field.
-        return digest(_without(self.to_dict(), Scenario().to_dict(), ("name", "start")))
+        return digest(_without(self.to_dict(), Scenario().to_dict(), ("name", "start", "fit")))
 
     def to_dict(self) -> dict[str, Any]:
         """Every value, as plain data.
@@ -287,8 +290,13 @@ def load_scenario(source: ScenarioLike = "paper") -> Scenario:
 def describe_mismatch(made_for: Scenario, used_on: Scenario) -> str:
     """The first few values in which two scenarios with different fingerprints differ."""
     differences = _differences(made_for.to_dict(), used_on.to_dict(), "")
-    relevant = [text for text in differences if not text.startswith(("name ", "start."))]
+    relevant = [text for text in differences if not text.startswith(("name ", "start.", "fit"))]
     return "; ".join(relevant[:3]) + (f"; and {len(relevant) - 3} more" if relevant[3:] else "")
+
+
+def fitted_digest(scenario: Scenario) -> str:
+    """A hash of what a fit sets."""
+    return digest([part.model_dump(mode="json") for part in (scenario.demand, scenario.fuel)])
 
 
 def week_scenario(scenario: Scenario, weeks: WeekPool, index: int) -> Scenario:

@@ -2,6 +2,7 @@
 
 import shlex
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from geoheat_cli import _flags as flags
 from geoheat_cli._console import emit
 from geoheat_cli._meter_options import FileFlags, HouseFlags, with_flag_groups
 from geoheat_env import GeoHeatError
+from geoheat_env._scenario import Spread
 
 _KINDS = {
     "power": "power",
@@ -43,24 +45,36 @@ def example(
 def inspect(
     data: FileFlags,
     kind: Annotated[
-        str | None, typer.Option(help="demand or price. Default: what the heading says.")
+        str | None, typer.Option(help="demand, price or weather. Default: what the headings say.")
     ] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Read a demand or price file, and say how it was read."""
+    """Read a file of demand, prices or weather, and say how it was read."""
     from geoheat_env.data import inspect_file
 
     summary = inspect_file(data.file, kind, **data.options())
-    lines = [f"{label:<8}{text}" for label, text in _inspect_facts(summary)]
-    emit(summary, as_json, *lines)
+    facts = _weather_facts(summary) if summary["kind"] == "weather" else _inspect_facts(summary)
+    facts += [("note", note) for note in summary["notes"]]
+    emit(summary, as_json, *(f"{label:<8}{text}" for label, text in facts))
+
+
+def _weather_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    air_c = summary["mean_air_c"]
+    return [
+        ("weather", f"from {summary['source']}"),
+        ("time", f"{summary['hours']:,} hours between {summary['start']} and {summary['end']}"),
+        ("sun", f"mean {summary['mean_ghi_w_per_m2']:.2f} W/m2 on the horizontal"),
+        ("air", "not found" if air_c is None else f"mean {air_c:.3f} C"),
+    ]
 
 
 def _inspect_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     offset = summary["utc_offset_hours"]
     clock = "the file's clock" if offset is None else f"UTC{offset:+g}"
     layout = f"{summary['encoding']}, separated by {summary['separator']!r}"
-    if summary["sheet"] is not None:
-        layout = f"sheet {summary['sheet']!r}"
+    if summary["separator"] is None:
+        layout = summary["encoding"] or f"sheet {summary['sheet']!r}"
+    marks = f"; each stamp {summary['stamp']}s its interval" if summary.get("stamp") else ""
     gaps = "none"
     if summary["gaps"]:
         first = ", ".join(f"{g['start']} ({g['hours']:g} h)" for g in summary["first_gaps"][:3])
@@ -74,7 +88,10 @@ def _inspect_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
             "time",
             f"{summary['start']} to {summary['end']} ({clock}), from {summary['time_column']}",
         ),
-        ("step", f"{'' if summary['regular'] else 'about '}{summary['step_minutes']:g} minutes"),
+        (
+            "step",
+            f"{'' if summary['regular'] else 'about '}{summary['step_minutes']:g} minutes{marks}",
+        ),
         ("gaps", gaps),
     ]
     if summary["kind"] == "price":
@@ -84,7 +101,7 @@ def _inspect_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         total = f"{summary['total_kwh']:,.3f} kWh in {summary['hours']:,g} hours"
         peak = "" if summary["peak_kw"] is None else f", highest hour {summary['peak_kw']:,.3f} kW"
         facts += [("total", total), ("power", f"mean {summary['mean_kw']:,.3f} kW{peak}")]
-    return facts + [("note", note) for note in summary["notes"]]
+    return facts
 
 
 @with_flag_groups
@@ -114,7 +131,9 @@ def fit(
     for warning in result.warnings:
         warnings.warn(warning, stacklevel=1)
     summary = {"scenario": str(out), "plot": str(plot), **result.summary}
-    emit(summary, as_json, *(f"{label:<11}{text}" for label, text in _fit_facts(summary)))
+    assert result.scenario.fit is not None
+    facts = _fit_facts(summary, result.scenario.fit.spreads)
+    emit(summary, as_json, *(f"{label:<11}{text}" for label, text in facts))
 
 
 def _check_targets(out: Path, plot: Path, data: HouseFlags) -> None:
@@ -125,7 +144,7 @@ def _check_targets(out: Path, plot: Path, data: HouseFlags) -> None:
             raise GeoHeatError(f"--out {out} is also an input or the plot; name a TOML file")
 
 
-def _fit_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def _fit_facts(summary: dict[str, Any], spreads: Sequence[Spread]) -> list[tuple[str, str]]:
     residual, price = summary["residual"], summary["price"]
     facts = [
         ("data", f"{summary['hours']:,} hours from {summary['start']} to {summary['end']}"),
@@ -150,5 +169,13 @@ def _fit_facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
             f"{1 / 24 / price['reversion_per_hour']:,.0f} days"
         )
         facts.append(("price", text))
+    facts += [
+        (
+            "spread",
+            f"{spread.title}: {spread.scenario:.3g} {spread.unit} in the scenario, "
+            f"{spread.data:.3g} in the data ({spread.error:+.0%})",
+        )
+        for spread in spreads
+    ]
     facts += [("note", note) for note in summary["notes"]]
     return [*facts, ("wrote", f"{summary['scenario']} and {summary['plot']}")]

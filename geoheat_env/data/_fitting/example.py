@@ -8,9 +8,11 @@ from scipy import signal
 
 from geoheat_env._support import GeoHeatError, PathLike, whole_number, write_text
 from geoheat_env.data._fitting.solar import collector_yield_kw
+from geoheat_env.data._fitting.sun import sun_position
 from geoheat_env.data._reading import HouseOptions
 
-_SITE = HouseOptions(latitude=51.0, longitude=10.0, collector_m2=25.0)
+_SITE = (51.0, 10.0)
+_COLLECTOR = HouseOptions(collector_m2=25.0)
 _UTC_OFFSET_S = 3600.0
 _HEAT_LOSS_KW_PER_K = 0.26
 _HEATING_BELOW_C = 15.0
@@ -50,8 +52,7 @@ def _example_csv(seed: int) -> str:
         return signal.lfilter([np.sqrt(1 - kept**2)], [1, -kept], random.normal(size=len(times)))
 
     air_c = 9.5 - 9 * cycle(8760, 400) + 3 * cycle(24, 15) + 3 * weather_noise(60)
-    middles = (times + pd.Timedelta(seconds=1800 - _UTC_OFFSET_S)).tz_localize("UTC")
-    sun = pvlib.solarposition.get_solarposition(middles, _SITE.latitude, _SITE.longitude)
+    sun = sun_position(hours, _UTC_OFFSET_S, _SITE)
     clear_w_per_m2 = pvlib.clearsky.haurwitz(sun["apparent_zenith"])["ghi"].to_numpy()
     clearness = np.clip(0.58 - 0.1 * cycle(8760, 0) + 0.28 * weather_noise(14), 0.12, 1)
     ghi = (clear_w_per_m2 * clearness).round()
@@ -59,7 +60,9 @@ def _example_csv(seed: int) -> str:
 
     taps = (1 + 0.7 * cycle(12, 7.5)) * random.gamma(2, 0.5, len(times))
     heat_kw = _HEAT_LOSS_KW_PER_K * np.maximum(_HEATING_BELOW_C - air_c, 0) + _HOT_WATER_KW * taps
-    solar_kw = collector_yield_kw(hours, _UTC_OFFSET_S, {"ghi": ghi, "air_c": air_c}, _SITE)
+    solar_kw = collector_yield_kw(
+        hours, _UTC_OFFSET_S, {"ghi": ghi, "air_c": air_c}, _SITE, _COLLECTOR
+    )
     columns = {
         "time": times.strftime("%Y-%m-%dT%H:%M+01:00"),
         "heat_kw": heat_kw.round(3),

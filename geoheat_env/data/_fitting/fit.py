@@ -1,13 +1,24 @@
 """From a house's own data to a scenario."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geoheat_env._scenario import HOURS_PER_YEAR, Scenario, ScenarioLike, Seasonal, load_scenario
+from geoheat_env._scenario import (
+    HOURS_PER_YEAR,
+    TOLERATED_SPREAD_ERROR,
+    FitRecord,
+    Scenario,
+    ScenarioLike,
+    Seasonal,
+    Spread,
+    fitted_digest,
+    load_scenario,
+)
 from geoheat_env._support import GeoHeatError, PathLike
+from geoheat_env.data._fitting.bills import smooth_demand, with_cold_spells
 from geoheat_env.data._fitting.process import (
     DAILY,
     DAILY_BY_SEASON,
@@ -20,6 +31,7 @@ from geoheat_env.data._fitting.process import (
 )
 from geoheat_env.data._fitting.recording import History, load_history, period_hours
 from geoheat_env.data._fitting.spot_prices import over_last_year
+from geoheat_env.data._fitting.spreads import DEMAND_WINDOWS, PRICE_WINDOWS
 from geoheat_env.data._fitting.suitability import size_warnings
 from geoheat_env.data._reading import HOUR_S, HouseOptions, Prices, check_plausible, naming, show
 
@@ -69,7 +81,7 @@ def fit_scenario(
     """Fit demand and prices to a meter file.
 
     Args:
-        path: a CSV or xlsx file.
+        path: a meter file, or a table of bills.
         base: the scenario whose plant is used.
         name: of the new scenario. By default, the file's.
         flat_year: leave out every yearly cycle, for less than half a year of data.
@@ -98,6 +110,7 @@ def fit_scenario(
         },
         "start": {"residual_kw": "stationary"},
         "weeks": None,
+        "fit": None,
     }
     scenario, price = plant.replace(**changes), None
     if history.prices is not None:
@@ -117,17 +130,49 @@ def fit_scenario(
         )
     elif plant.weeks:
         raise GeoHeatError(f"--base {plant.name} pays hourly prices, so it needs --spot-prices")
-    warnings += size_warnings(scenario, history.demand_kw - history.solar_kw)
-    summary = _summary(history, residual, price) | {"notes": history.notes, "warnings": warnings}
-    return Fit(scenario, tuple(warnings), summary, residual, price)
+    spreads = _checks(residual, price)
+    warnings += _spread_warnings(spreads)
+    summary = _summary(history, residual, price)
+    record = FitRecord(
+        data=f"{Path(path).name}, from {summary['start']} to {summary['end']}",
+        digest=fitted_digest(scenario),
+        has_seasons=not flat_year,
+        collector_m2=settings.collector_m2,
+        spreads=spreads,
+        warnings=warnings,
+        notes=history.notes,
+    )
+    warnings += size_warnings(scenario, history.demand_kw - history.solar_kw, history.step_hours)
+    checks = [{**dict(spread), "unit": spread.unit, "error": spread.error} for spread in spreads]
+    summary |= {"spreads": checks, "notes": history.notes, "warnings": warnings}
+    return Fit(scenario.replace(fit=record), tuple(warnings), summary, residual, price)
+
+
+def _checks(residual: Fitted, price: Fitted | None) -> list[Spread]:
+    found = []
+    for name, fitted in (("demand", residual), ("price", price)):
+        for hours, spread in fitted.process.spreads.items() if fitted else ():
+            assert fitted is not None
+            summed = hours if name == "demand" else 1
+            data, own = (round(summed * each, 6) for each in (spread, fitted.process.spread(hours)))
+            found.append(Spread(of=name, hours=hours, data=data, scenario=own))
+    return found
+
+
+def _spread_warnings(spreads: list[Spread]) -> list[str]:
+    return [
+        f"The scenario's {spread.title} varies {abs(spread.error):.0%} "
+        f"{'more' if spread.error > 0 else 'less'} than the data's ({spread.scenario:.3g} against "
+        f"{spread.data:.3g} {spread.unit}). Check results with geoheat backtest, which replays the data."
+        for spread in spreads
+        if abs(spread.error) > TOLERATED_SPREAD_ERROR
+    ]
 
 
 def _fit_residual(history: History, flat_year: bool, warnings: list[str]) -> Fitted:
-    values = np.where(history.spread, np.nan, history.demand_kw - history.solar_kw)
+    values = history.demand_kw - history.solar_kw
     hours = history.start_hour + 0.5 + np.arange(len(values))
     known = np.isfinite(values)
-    if history.step_hours > 25:
-        raise GeoHeatError(f"a fit needs a value every day, not every {history.step_hours:g} hours")
     if known.sum() < 24 * _FEWEST_DAYS:
         raise GeoHeatError(
             f"a fit needs at least {_FEWEST_DAYS} days of data, and a year to be good; this has "
@@ -138,7 +183,46 @@ def _fit_residual(history: History, flat_year: bool, warnings: list[str]) -> Fit
     if not known.all():
         history.notes.append(f"Hours without data were left out of the fit: {(~known).sum():,}.")
 
-    days = np.unique(hours[known] % HOURS_PER_YEAR // 24)
+    yearly = _yearly_cycles(hours[known], flat_year, warnings)
+    # A counter that is seldom read says as little of single days as bills do.
+    from_bills = history.step_hours > 25 or history.spread[known].mean() > 0.8
+    if from_bills:
+        demand_kw, variance = smooth_demand(hours, history.demand_kw, history.periods, yearly)
+        values = demand_kw - history.solar_kw
+
+    # Hours cut from daily values are not independent data, unless the sun makes them differ.
+    step = 1 if np.nansum(history.solar_kw) else min(max(1, round(history.step_hours)), 24)
+    hours, values = block_means(hours, step), block_means(values, step)
+    daily = DAILY + (DAILY_BY_SEASON if yearly else ())
+    resolved = [f for f in (*yearly, *daily) if HOURS_PER_YEAR / f > 2.5 * step]
+    process = fit_process(
+        hours,
+        values,
+        step,
+        resolved,
+        volatility_frequencies=[f for f in (*yearly[:1], DAILY[0]) if f in resolved],
+        always=yearly if from_bills else yearly[:1],
+        slowest_per_hour=1 / (20 * 24),
+        windows=DEMAND_WINDOWS,
+        smoothed=not from_bills and block_means(history.spread, step) > 0.25,
+    )
+    if from_bills:
+        billed = block_means(history.demand_kw - history.solar_kw, step)
+        process = replace(with_cold_spells(process, variance, history.notes), spreads={})
+        return Fitted(hours, billed, process)
+    if not {24, 168} <= process.spreads.keys():
+        warnings.append("The data have too few whole days and weeks to check the fit's spread.")
+    if process.noise_variance > 0.05 * process.variance > 0:
+        history.notes.append(
+            f"Noise of {np.sqrt(process.noise_variance):.2f} kW from one step to the next is left "
+            "out of the scenario, as the tank evens it out."
+        )
+    return Fitted(hours, values, process)
+
+
+def _yearly_cycles(hours: np.ndarray, flat_year: bool, warnings: list[str]) -> tuple[int, ...]:
+    """Which cycles of the year can be told from data at these hours."""
+    days = np.unique(hours % HOURS_PER_YEAR // 24)
     unseen_days = int(np.diff(days, append=days[0] + 365).max()) - 1
     yearly: tuple[int, ...] = YEARLY if unseen_days <= 45 else YEARLY[:1]
     if flat_year:
@@ -151,27 +235,7 @@ def _fit_residual(history: History, flat_year: bool, warnings: list[str]) -> Fit
         )
     elif unseen_days > 45:
         warnings.append(f"The data miss {unseen_days} days of the year; those are extrapolated.")
-
-    # Hours cut from daily values are not independent data, unless the sun makes them differ.
-    step = 1 if np.nansum(history.solar_kw) else max(1, round(history.step_hours))
-    hours, values = block_means(hours, step), block_means(values, step)
-    daily = DAILY + (DAILY_BY_SEASON if yearly else ())
-    resolved = [f for f in (*yearly, *daily) if HOURS_PER_YEAR / f > 2.5 * step]
-    process = fit_process(
-        hours,
-        values,
-        step,
-        resolved,
-        volatility_frequencies=[f for f in (*yearly[:1], DAILY[0]) if f in resolved],
-        always=yearly[:1],
-        slowest_per_hour=1 / (20 * 24),
-    )
-    if process.noise_variance > 0.05 * process.variance > 0:
-        history.notes.append(
-            f"Noise of {np.sqrt(process.noise_variance):.2f} kW from one step to the next is left "
-            "out of the scenario, as the tank evens it out."
-        )
-    return Fitted(hours, values, process)
+    return yearly
 
 
 def _fit_price(
@@ -196,7 +260,9 @@ def _fit_price(
     hours = block_means(stamps + 0.5, 24) * HOURS_PER_YEAR / (365.2425 * 24)
     hours -= hours[0] // HOURS_PER_YEAR * HOURS_PER_YEAR
     yearly = YEARLY[:1] if len(values) >= 700 else ()
-    process = fit_process(hours, values, 24, yearly, slowest_per_hour=1 / HOURS_PER_YEAR)
+    process = fit_process(
+        hours, values, 24, yearly, slowest_per_hour=1 / HOURS_PER_YEAR, windows=PRICE_WINDOWS
+    )
     lowest = process.mean.limits[0]
     if lowest < 0:
         raise GeoHeatError("the fitted price is negative for part of the year; see --price-markup")

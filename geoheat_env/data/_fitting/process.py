@@ -7,21 +7,33 @@ lag-one correlation negative. So the fit matches the Allan variance, which is ha
 difference between neighbouring block means, at every block length from a step to several days.
 Each part has its own shape there: the deviation, white noise (a tap opens), and reading noise (a
 late reading moves energy from one step to the next).
+
+Real demand has several time scales, and the deviation has one. Where that first fit misses the
+spread of daily or weekly sums, the deviation is fitted to those spreads instead.
 """
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
 
 from geoheat_env._scenario import HOURS_PER_YEAR, Cycle, Seasonal
+from geoheat_env.data._fitting.spreads import (
+    closest_process,
+    mean_share,
+    measured_spreads,
+    model_spread,
+    running_means,
+)
 
 _MOST_CYCLES = 12
 _BLOCKS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192])
 _NOISE_STEPS = 8
 _DAYS = 365
+_TOLERATED_MISS = 0.12
+_FASTEST_PER_STEP = 3.0
 # In cycles per year. A daily cycle whose size follows the year is three: 364, 365 and 366.
 YEARLY = (1, 2)
 DAILY = tuple(_DAYS * per_day for per_day in (1, 2, 3, 4))
@@ -30,7 +42,10 @@ DAILY_BY_SEASON = tuple(base + side for base in DAILY[:3] for side in (-1, 1))
 
 @dataclass(frozen=True)
 class Process:
-    """`variance` is the deviation's, averaged over the year; the other two are the noise's."""
+    """`variance` is the deviation's, averaged over the data; the other two are the noise's.
+
+    `spreads` are the data's, by the hours of their window.
+    """
 
     mean: Seasonal
     reversion_per_hour: float
@@ -39,6 +54,11 @@ class Process:
     white_variance: float
     reading_variance: float
     step_hours: float
+    spreads: dict[int, float]
+
+    def spread(self, hours: float) -> float:
+        """Of the deviation's mean over so many hours. The noise is no part of a scenario."""
+        return model_spread(self.reversion_per_hour, self.variance, hours)
 
     @property
     def noise_variance(self) -> float:
@@ -59,13 +79,16 @@ def fit_process(
     volatility_frequencies: Sequence[int] = (),
     always: Sequence[int] = (),
     slowest_per_hour: float,
+    windows: Mapping[int, float],
+    smoothed: np.ndarray | bool = False,
 ) -> Process:
     """Fit `values`, the means over steps centred on `hours`, with NaN in gaps.
 
     Of `frequencies`, those in `always` are kept, and the others if they stand out from chance.
+    `smoothed` values count for the mean, but say nothing of the randomness.
     """
     mean = _fit_cycles(hours, values, frequencies, step_hours)
-    deviation = values - step_means(mean, hours, step_hours)
+    deviation = np.where(smoothed, np.nan, values - step_means(mean, hours, step_hours))
     decay, variances = _fit_allan(deviation, slowest_per_hour * step_hours)
     known = np.isfinite(values).sum()
 
@@ -78,15 +101,40 @@ def fit_process(
     ranked = sorted(zip(frequencies, mean.cycles, strict=True), key=lambda pair: -pair[1].amplitude)
     kept = [f for f, cycle in ranked if f in always or stands_out(f, cycle)][:_MOST_CYCLES]
     mean = _fit_cycles(hours, values, sorted(kept), step_hours)
-    deviation = values - step_means(mean, hours, step_hours)
+    deviation = np.where(smoothed, np.nan, values - step_means(mean, hours, step_hours))
     decay, variances = _fit_allan(deviation, slowest_per_hour * step_hours)
 
     variance, white, reading = variances.tolist()
     reversion = decay / step_hours
     noisy = _is_noisy(decay, variances)
     shape = _volatility_shape(hours, deviation, step_hours, decay, noisy, volatility_frequencies)
-    volatility = _scaled(shape, np.sqrt(2 * reversion * variance))
-    return Process(mean, _short(reversion), volatility, variance, white, reading, step_hours)
+    spreads = measured_spreads(deviation, step_hours, windows)
+    if any(
+        abs(model_spread(reversion, variance, window) - spread) > _TOLERATED_MISS * spread > 1e-9
+        for window, spread in spreads.items()
+        if windows[window] == 1
+    ):
+        fastest = _FASTEST_PER_STEP / step_hours
+        reversion, variance = closest_process(spreads, windows, slowest_per_hour, fastest)
+        left = np.nanmean(deviation**2) - variance * mean_share(reversion * step_hours)
+        white, reading = max(float(left), 0.0), 0.0
+    volatility = _scaled(shape, np.sqrt(2 * reversion * variance), hours[np.isfinite(deviation)])
+    return Process(
+        mean, _short(reversion), volatility, variance, white, reading, step_hours, spreads
+    )
+
+
+def with_deviation(
+    process: Process, reversion_per_hour: float, variance: float, shape: Seasonal
+) -> Process:
+    """`process` with another deviation, whose volatility is proportional to `shape`."""
+    size = np.sqrt(2 * reversion_per_hour * variance)
+    return replace(
+        process,
+        reversion_per_hour=_short(reversion_per_hour),
+        variance=variance,
+        volatility=_scaled(shape, size, np.arange(HOURS_PER_YEAR)),
+    )
 
 
 def step_means(seasonal: Seasonal, hours: np.ndarray, step_hours: float) -> np.ndarray:
@@ -163,7 +211,7 @@ def _autocovariances(decay: float, lags: int) -> np.ndarray:
     """[lag, part] for step means of the deviation, white noise and reading noise of variance 1."""
     parts = np.zeros((lags, 3))
     parts[:, 0] = (np.sinh(decay / 2) / (decay / 2)) ** 2 * np.exp(-decay * np.arange(lags))
-    parts[0] = 2 * (decay + np.expm1(-decay)) / decay**2, 1, 2
+    parts[0] = mean_share(decay), 1, 2
     parts[1, 2] = -1
     return parts
 
@@ -171,16 +219,15 @@ def _autocovariances(decay: float, lags: int) -> np.ndarray:
 def _fit_allan(deviation: np.ndarray, slowest: float) -> tuple[float, np.ndarray]:
     """The decay per step, and the variances of the three parts."""
     blocks = _BLOCKS[: max(3, np.searchsorted(_BLOCKS, np.isfinite(deviation).sum() / 8))]
-    lags = 2 * int(blocks[-1])
-    # Going through the variogram uses every known pair, where block means would trip on gaps.
+    allan = np.array([_allan_variance(deviation, length) for length in blocks])
+    blocks, allan = blocks[np.isfinite(allan)], allan[np.isfinite(allan)]
+    lags = 2 * int(blocks.max(initial=1))
+    # What turns a model's variogram into its Allan variances.
     to_allan = np.zeros((len(blocks), lags))
     for row, length in zip(to_allan, blocks, strict=True):
         contrast = np.repeat([1.0, -1.0], length) / length
         row[: 2 * length] = -np.correlate(contrast, contrast, "full")[2 * length - 1 :]
-    measured = variogram(deviation, lags)
-    paired = np.flatnonzero(np.isfinite(measured))
-    allan = to_allan @ np.interp(np.arange(lags), paired, measured[paired])
-    if allan.max() < 1e-18:
+    if allan.max(initial=0) < 1e-18:
         return 1.0, np.zeros(3)
     # An estimate's relative error grows with the root of the block length.
     precision = np.sqrt(np.isfinite(deviation).sum() / blocks)
@@ -196,6 +243,12 @@ def _fit_allan(deviation: np.ndarray, slowest: float) -> tuple[float, np.ndarray
     return decay, variances
 
 
+def _allan_variance(deviation: np.ndarray, length: int) -> float:
+    means = running_means(deviation, length)
+    changes = means[length:] - means[:-length]
+    return float(np.nanmean(changes**2) / 2) if np.isfinite(changes).any() else np.nan
+
+
 def _best_mix(
     to_target: np.ndarray, target: np.ndarray, slowest: float
 ) -> tuple[float, float, np.ndarray]:
@@ -208,7 +261,7 @@ def _best_mix(
         return distance**2 + 6 * sum(used), float(decay), variances
 
     kinds = [(1, white, reading) for white in (0, 1) for reading in (0, 1)]
-    trials = itertools.product(np.geomspace(slowest, 3, 400), kinds)
+    trials = itertools.product(np.geomspace(slowest, _FASTEST_PER_STEP, 400), kinds)
     return min(itertools.starmap(solve, trials), key=lambda trial: trial[0])
 
 
@@ -239,15 +292,18 @@ def _volatility_shape(
     return Seasonal(mean=max(shape.mean, 0.1), cycles=cycles)
 
 
-def _scaled(shape: Seasonal, root_mean_square: float) -> Seasonal:
-    """`shape` at the given size, flattened if need be so that it stays above zero."""
+def _scaled(shape: Seasonal, root_mean_square: float, hours: np.ndarray) -> Seasonal:
+    """`shape` at the given size over `hours`, flattened if need be so that it stays above zero."""
     if root_mean_square == 0:
         return Seasonal(mean=0.0)
-    amplitudes = np.array([cycle.amplitude for cycle in shape.cycles])
-    amplitudes *= min(1.0, 0.9 * shape.mean / max(shape.swing, 1e-12))
-    scale = root_mean_square / np.sqrt(shape.mean**2 + np.sum(amplitudes**2) / 2)
-    cycles = tuple(
-        cycle.model_copy(update={"amplitude": _short(scale * amplitude)})
-        for cycle, amplitude in zip(shape.cycles, amplitudes, strict=True)
-    )
-    return Seasonal(mean=_short(scale * shape.mean), cycles=cycles)
+
+    def times(mean_factor: float, cycle_factor: float) -> Seasonal:
+        cycles = tuple(
+            cycle.model_copy(update={"amplitude": _short(cycle_factor * cycle.amplitude)})
+            for cycle in shape.cycles
+        )
+        return Seasonal(mean=_short(mean_factor * shape.mean), cycles=cycles)
+
+    flattening = min(1.0, 0.9 * shape.mean / max(shape.swing, 1e-12))
+    scale = root_mean_square / np.sqrt(np.mean(times(1, flattening)(hours) ** 2))
+    return times(scale, scale * flattening)

@@ -15,7 +15,7 @@ import pandas as pd
 
 from geoheat_env._support import GeoHeatError, PathLike
 from geoheat_env.data._fitting.calendar import hour_of_year, is_leap_day
-from geoheat_env.data._fitting.solar import collector_yield_kw, read_weather
+from geoheat_env.data._fitting.solar import house_yield_kw
 from geoheat_env.data._fitting.spot_prices import SpotPrices, read_spot_prices
 from geoheat_env.data._reading import (
     HOUR_S,
@@ -26,12 +26,15 @@ from geoheat_env.data._reading import (
     check_plausible,
     find_column,
     hour_range,
+    is_fuel,
     naming,
     read_demand,
     read_energy,
     read_log,
     read_prices,
+    read_weather,
     show,
+    weather_in,
 )
 
 _NEEDED_BY = {
@@ -39,6 +42,7 @@ _NEEDED_BY = {
         *("latitude", "longitude", "tilt_deg", "azimuth_deg", "optical_efficiency"),
         *("collector_loss_w_per_m2_k", "weather", "ghi_column", "temp_column"),
     ),
+    "weather": ("weather_timezone",),
     "spot_prices": ("spot_column", "spot_unit"),
     "solar_column": ("solar_unit",),
     "price": ("price_column", "price_unit", "price_factor", "price_markup"),
@@ -68,13 +72,17 @@ class Recording:
 
 @dataclass(frozen=True)
 class History:
-    """Values for `hours` since 1970, NaN in gaps. `spread` marks demand known only in total."""
+    """Values for `hours` since 1970, NaN in gaps. `spread` marks demand known only in total.
+
+    Hours that share a value of the file, such as a bill, share a number in `periods`.
+    """
 
     hours: np.ndarray
     demand_kw: np.ndarray
     solar_kw: np.ndarray
     spread: np.ndarray
     step_hours: float
+    periods: np.ndarray
     prices: Prices | None
     spot: SpotPrices | None
     notes: list[str]
@@ -150,6 +158,7 @@ def load_history(path: PathLike, options: HouseOptions) -> History:
             reading = ReadOptions(
                 unit=options.solar_unit,
                 cumulative=None if is_power else options.cumulative,
+                silence=options.silence,
                 max_gap_hours=options.max_gap_hours,
             )
             energy = read_energy(log, solar, reading, "--solar-unit")
@@ -178,14 +187,15 @@ def load_history(path: PathLike, options: HouseOptions) -> History:
         notes.append(f"Hours that lack up to half their data take the mean of the rest: {partial}.")
     if log.utc_offset_s == 0 and not options.timezone:
         notes.append("The house's clock was taken to be UTC; --timezone sets another.")
-    if any(part.unit == "m3" for part in parts) and not options.efficiency:
-        notes.append("All of the gas counts as heat; --efficiency takes off the boiler's loss.")
+    if any(is_fuel(part.unit) for part in parts) and not options.efficiency:
+        notes.append("All of the fuel counts as heat; --efficiency takes off the boiler's loss.")
     step_hours = max(part.steps.step_s for part in parts) / HOUR_S
     if step_hours > 1.5:
         notes.append(f"Demand is known every {step_hours:g} hours, and constant in between.")
-    return History(
-        hours[keep], demand_kw[keep], solar_kw[keep], spread[keep], step_hours, prices, spot, notes
-    )
+    coarsest = max(parts, key=lambda part: part.steps.step_s).intervals
+    periods = np.searchsorted(coarsest.start_s, (hours[keep] + 0.5) * HOUR_S)
+    series = hours[keep], demand_kw[keep], solar_kw[keep], spread[keep]
+    return History(*series, step_hours, periods, prices, spot, notes)
 
 
 def period_hours(options: HouseOptions) -> tuple[float, float]:
@@ -215,7 +225,8 @@ def _check_flags(options: HouseOptions) -> None:
         for name in names:
             if name in options.model_fields_set and getattr(options, needed) is None:
                 raise GeoHeatError(f"--{name} needs --{needed}".replace("_", "-"))
-    if options.collector_m2 is not None and None in (options.latitude, options.longitude):
+    site = [options.latitude, options.longitude]
+    if options.collector_m2 is not None and None in site and (any(site) or not options.weather):
         raise GeoHeatError("--collector-m2 needs --latitude and --longitude")
 
 
@@ -272,9 +283,12 @@ def _collector_kw(path: PathLike, log: Log, hours: np.ndarray, options: HouseOpt
             f"{path}: its stamps have no time zone, which the sun's position needs. "
             "Pass --timezone, such as Europe/Berlin or UTC+1."
         )
-    with _other_file(options.weather or path, path, log, options) as weather_log:
-        weather = read_weather(weather_log, hours, log.utc_offset_s, options)
-        return collector_yield_kw(hours, log.utc_offset_s, weather, options)
+    with naming(options.weather or path):
+        if options.weather in (None, str(path)):
+            weather = weather_in(log, options.ghi_column, options.temp_column)
+        else:
+            weather = read_weather(str(options.weather), options, log.notes)
+        return house_yield_kw(weather, hours, log.utc_offset_s, options, log.notes)
 
 
 def _replayed_prices(

@@ -4,31 +4,96 @@ Yield = area * max(0, optical efficiency * irradiance on the plane - loss * (flu
 with the fluid at a fixed temperature, so that the yield does not depend on the control.
 """
 
-import re
-
 import numpy as np
-import pandas as pd
 
+from geoheat_env._scenario import HOURS_PER_YEAR
 from geoheat_env._support import GeoHeatError
-from geoheat_env.data._reading import HOUR_S, Column, HouseOptions, Log, find_column, held, spacing
+from geoheat_env.data._fitting.calendar import hours_of_year, is_leap_day
+from geoheat_env.data._fitting.sun import Site, clock_error_s, sun_position
+from geoheat_env.data._reading import HOUR_S, HouseOptions, Weather
 
 FLUID_C = 50.0
 _ASSUMED_AIR_C = 10.0
-_W_PER_M2 = r"(?<![a-z])w[ _/]*(per[ _])?m[-^]?2"
-_CELSIUS = r"°c|deg_?c|celsius|[ _(\[]c[])]?$"
-_GHI = r"(?<![a-z])ghi|global|irradiance"
+_FURTHEST_DEG = 3.0
+
+
+def house_yield_kw(
+    weather: Weather,
+    hours: np.ndarray,
+    utc_offset_s: float,
+    options: HouseOptions,
+    notes: list[str],
+) -> np.ndarray:
+    """The yield in the house's `hours`: from the weather of those, or else of a typical year."""
+    site, values = _site(weather, options, notes), dict(weather.values)
+    notes.append(f"The collector's weather comes from {weather.source}.")
+    if "air_c" not in values:
+        values["air_c"] = np.full(len(values["ghi"]), _ASSUMED_AIR_C)
+        notes.append(
+            f"The air was assumed to be at {_ASSUMED_AIR_C:g} C; --temp-column names a column."
+        )
+    own_offset_s = utc_offset_s if weather.utc_offset_s is None else weather.utc_offset_s
+    own_offset_s += clock_error_s(weather.hours, values["ghi"], own_offset_s, site, notes)
+    known = np.isfinite(values["ghi"])
+    own_kw = np.full(len(known), np.nan)
+    values = {key: each[known] for key, each in values.items()}
+    own_kw[known] = collector_yield_kw(weather.hours[known], own_offset_s, values, site, options)
+
+    # On the weather's clock, each of the house's hours has a share in two.
+    ahead, share = divmod((own_offset_s - utc_offset_s) / HOUR_S, 1)
+    wanted = hours + int(ahead) + np.array([[0], [int(share > 0)]])
+    places = wanted - weather.first_hour
+    inside = (places >= 0) & (places < len(own_kw))
+    pairs = np.where(inside, own_kw[np.where(inside, places, 0)], np.nan)
+    if np.isfinite(pairs[0]).sum() < min(len(hours), HOURS_PER_YEAR) / 2:
+        pairs = _typical_year(weather.hours, own_kw, notes)[
+            [hours_of_year(each) for each in wanted],
+        ]
+    pairs = np.where(np.isnan(pairs), pairs[::-1], pairs)
+    return (1 - share) * pairs[0] + share * pairs[1]
+
+
+def _typical_year(hours: np.ndarray, kw: np.ndarray, notes: list[str]) -> np.ndarray:
+    """For each hour of the year, the latest value; a mean over years would lose the clouds."""
+    known = np.isfinite(kw) & ~is_leap_day(hours)
+    year = np.full(int(HOURS_PER_YEAR), np.nan)
+    year[hours_of_year(hours[known])] = kw[known]
+    notes.append(
+        "The weather is not that of the demand's period, and was used as a typical year. Its sunny "
+        "days are therefore not the house's own."
+    )
+    return year
+
+
+def _site(weather: Weather, options: HouseOptions, notes: list[str]) -> Site:
+    if options.latitude is None or options.longitude is None:
+        if weather.site is None:
+            raise GeoHeatError("--collector-m2 needs --latitude and --longitude")
+        notes.append("The site is the weather file's: {:g} N, {:g} E.".format(*weather.site))
+        return weather.site
+    site = options.latitude, options.longitude
+    if weather.site and np.abs(np.subtract(weather.site, site)).max() > _FURTHEST_DEG:
+        raise GeoHeatError(
+            "it is the weather at {:g} N, {:g} E, far from {:g} N, {:g} E. ".format(
+                *weather.site, *site
+            )
+            + "Correct --latitude and --longitude (west is negative), or leave them out."
+        )
+    return site
 
 
 def collector_yield_kw(
-    hours: np.ndarray, utc_offset_s: float, weather: dict[str, np.ndarray], options: HouseOptions
+    hours: np.ndarray,
+    utc_offset_s: float,
+    weather: dict[str, np.ndarray],
+    site: Site,
+    options: HouseOptions,
 ) -> np.ndarray:
     """The mean yield in each of `hours`, from hourly ghi, air_c, and optionally dni and dhi."""
-    import pvlib  # Slow to import, and few files need it.
+    import pvlib
 
-    assert options.latitude is not None and options.collector_m2 is not None
-    utc_s = ((hours + 0.5) * HOUR_S - utc_offset_s).astype("int64")
-    times = pd.DatetimeIndex(utc_s.astype("datetime64[s]").astype("datetime64[ns]"), tz="UTC")
-    sun = pvlib.solarposition.get_solarposition(times, options.latitude, options.longitude)
+    assert options.collector_m2 is not None
+    sun = sun_position(hours, utc_offset_s, site)
     zenith, sun_azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
     ghi = np.maximum(weather["ghi"], 0)
     if (at_night := np.nansum(ghi[zenith > 95]) / max(np.nansum(ghi), 1)) > 0.02:
@@ -38,10 +103,10 @@ def collector_yield_kw(
         )
     parts = weather
     if "dni" not in weather or "dhi" not in weather:
-        parts = pvlib.irradiance.erbs(ghi, zenith, times.day_of_year.to_numpy())
+        parts = pvlib.irradiance.erbs(ghi, zenith, sun.index.day_of_year.to_numpy())
     azimuth = options.azimuth_deg
     if azimuth is None:
-        azimuth = 180.0 if options.latitude >= 0 else 0.0
+        azimuth = 180.0 if site[0] >= 0 else 0.0
     geometry = (options.tilt_deg, azimuth, zenith, sun_azimuth)
     plane = pvlib.irradiance.get_total_irradiance(*geometry, parts["dni"], ghi, parts["dhi"])
     through_glass = pvlib.iam.ashrae(pvlib.irradiance.aoi(*geometry), b=0.1)
@@ -50,69 +115,3 @@ def collector_yield_kw(
     )
     lost = options.collector_loss_w_per_m2_k * np.maximum(FLUID_C - weather["air_c"], 0)
     return options.collector_m2 * np.maximum(absorbed - lost, 0) / 1000
-
-
-def read_weather(
-    log: Log, hours: np.ndarray, utc_offset_s: float, options: HouseOptions
-) -> dict[str, np.ndarray]:
-    """Hourly means over `hours`, on the clock that is `utc_offset_s` ahead of UTC."""
-    columns = {
-        "ghi": _column(log, options.ghi_column, "--ghi-column", _GHI, _W_PER_M2),
-        "dni": _column(log, None, "", r"(?<![a-z])dni", _W_PER_M2),
-        "dhi": _column(log, None, "", r"(?<![a-z])dhi", _W_PER_M2),
-        "air_c": _column(log, options.temp_column, "--temp-column", r"temp|air", _CELSIUS),
-    }
-    if columns["ghi"] is None:
-        raise GeoHeatError(
-            "a collector needs global horizontal irradiance in W/m2. Name its column with "
-            "--ghi-column, and its file with --weather if that is another."
-        )
-    shift_s = 0.0 if log.utc_offset_s is None else utc_offset_s - log.utc_offset_s
-    weather = {}
-    for key, column in columns.items():
-        if column is None:
-            continue
-        time_s, values, _ = log.series(column)
-        steps = spacing(time_s, None)
-        _check(key, column, values, steps.step_s)
-        intervals = held(time_s + shift_s, values, steps, rate=True, stamps_end=log.stamps_end)
-        weather[key] = intervals.hourly_means(int(hours[0]), len(hours))
-    names = ", ".join(repr(column.name) for column in columns.values() if column)
-    log.notes.append(f"The collector's weather comes from {names}.")
-    if "air_c" not in weather:
-        weather["air_c"] = np.full(len(hours), _ASSUMED_AIR_C)
-        log.notes.append(
-            f"The air was assumed to be at {_ASSUMED_AIR_C:g} C; --temp-column names a column."
-        )
-    return weather
-
-
-def _column(log: Log, name: str | None, flag: str, word: str, unit: str) -> Column | None:
-    """The named column, or else the only one whose heading has both `word` and `unit`."""
-    if name:
-        return find_column(log.table.columns, name, flag)
-    found = [
-        column
-        for column in log.table.columns
-        if re.search(word, column.name.lower())
-        and any(re.search(unit, heading.lower()) for heading in column.headings)
-        and not re.search(r"supply|return|flow|indoor|room|tank|water", column.name.lower())
-    ]
-    return found[0] if len(found) == 1 else None
-
-
-def _check(key: str, column: Column, values: np.ndarray, step_s: float) -> None:
-    lowest, highest = np.nanmin(values), np.nanmax(values)
-    if key == "air_c":
-        if lowest < -70 or highest > 55:
-            raise GeoHeatError(
-                f"column {column.name!r} runs from {lowest:g} to {highest:g}, which is no air "
-                "temperature in Celsius; choose another with --temp-column"
-            )
-    elif step_s > 3 * HOUR_S:
-        raise GeoHeatError(f"column {column.name!r} needs a value at least every three hours")
-    elif lowest < -50 or highest > 2000 or (key == "ghi" and highest < 20):
-        raise GeoHeatError(
-            f"column {column.name!r} runs from {lowest:g} to {highest:g}, which is no irradiance "
-            "in W/m2; convert it, or choose another with --ghi-column"
-        )

@@ -61,7 +61,8 @@ def read_spot_prices(
     """`utc_offset_s` is that of the house's clock, if another file has set it."""
     log = read_log(path, options)
     column = price_column(log, options.column[0] if options.column else None, "--spot-column")
-    time_s, values, _ = log.series(column)
+    series = log.series(column)
+    time_s, values = series.time_s, series.values
     if log.utc_offset_s is not None and utc_offset_s is not None:
         time_s = time_s + utc_offset_s - log.utc_offset_s
     elif log.utc_offset_s == 0 and not options.timezone:
@@ -73,7 +74,7 @@ def read_spot_prices(
             f"it has a price every {steps.step_s / HOUR_S:g} hours, and needs one every hour"
         )
     factor = _factor(unit, column.label)
-    intervals = held(time_s, factor * values, steps, rate=True, stamps_end=log.stamps_end)
+    intervals = held(time_s, factor * values, steps, rate=True, stamps_end=log.marks.stamps_end)
     first = int(intervals.start_s[0] // HOUR_S)
     hours = np.arange(first, int(np.ceil(intervals.end_s[-1] / HOUR_S)))
     if len(hours) < HOURS_PER_WEEK:

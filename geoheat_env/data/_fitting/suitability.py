@@ -2,23 +2,24 @@
 
 import numpy as np
 
+from geoheat_env._physics import impossible_heat_pump
 from geoheat_env._scenario import HOURS_PER_YEAR, Scenario
 
 
-def size_warnings(scenario: Scenario, residual_kw: np.ndarray) -> list[str]:
+def size_warnings(scenario: Scenario, residual_kw: np.ndarray, step_hours: float) -> list[str]:
     """Each warning names the key of the scenario to change."""
     known_kw = residual_kw[np.isfinite(residual_kw)]
     surplus_kw, peak_kw = np.quantile(known_kw, [0.001, 0.999]) * [-1, 1]
     boiler_kw, tank, storage = scenario.boiler.heat_kw, scenario.tank, scenario.storage
     tank_kwh = tank.kwh_per_k * (tank.max_c - tank.min_c)
     boiler_keys = "boiler.heat_kw and, in proportion, boiler.fuel_units_per_hour"
-    warnings = []
+    warnings = list(filter(None, [impossible_heat_pump(scenario)]))
     if peak_kw > boiler_kw:
         warnings.append(
             f"The demand peaks above {peak_kw:,.1f} kW and the boiler gives {boiler_kw:g} kW, "
             f"so the tank can run cold. Raise {boiler_keys}; or check --unit."
         )
-    elif peak_kw < boiler_kw / 6:
+    elif peak_kw < boiler_kw / (6 if step_hours <= 25 else 12):  # Bills hide the peaks.
         warnings.append(
             f"The demand peaks near {max(peak_kw, 0):.2g} kW and the boiler gives "
             f"{boiler_kw:g} kW. Lower {boiler_keys}; or check --unit."
@@ -41,6 +42,6 @@ def size_warnings(scenario: Scenario, residual_kw: np.ndarray) -> list[str]:
         change = "Lower" if storage_kwh > surplus_kwh else "Raise"
         warnings.append(
             f"The storage holds {storage_kwh:,.0f} kWh between its limits, for a solar surplus of "
-            f"{surplus_kwh:,.0f} kWh a year. {change} storage.depth_m."
+            f"{surplus_kwh:,.0f} kWh a year. {change} storage.width_m."
         )
     return warnings

@@ -1,6 +1,7 @@
 """From a user's file to values over time.
 
-Each step feeds the next: cells, table, stamps and clock, log, intervals, then meter or price.
+Each step feeds the next: source (bytes), cells, layouts, table, stamps, rows, periods and clock,
+which together give a log; then meter, price or weather.
 """
 
 from geoheat_env.data._reading.inspect import inspect_file
@@ -17,4 +18,6 @@ from geoheat_env.data._reading.price import (
     read_prices,
 )
 from geoheat_env.data._reading.stamps import show
-from geoheat_env.data._reading.table import Column, find_column
+from geoheat_env.data._reading.table import find_column
+from geoheat_env.data._reading.units import is_fuel
+from geoheat_env.data._reading.weather import Weather, read_weather, weather_in

@@ -1,93 +1,50 @@
-"""From a CSV or spreadsheet file to sheets of text cells."""
+"""From a file's bytes to sheets: delimited text here, and the other formats by their readers."""
 
-import codecs
 import csv
-import datetime
 import io
 import re
-import zipfile
-from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
 
-import charset_normalizer
-import numpy as np
 import pandas as pd
-import python_calamine
 
-from geoheat_env._support import GeoHeatError, PathLike, unknown
+from geoheat_env._support import GeoHeatError
+from geoheat_env.data._reading.green_button import read_green_button
+from geoheat_env.data._reading.numbers import is_number
 from geoheat_env.data._reading.options import ReadOptions
-
-MOST_BYTES = 1_000_000_000
-MOST_ROWS = 20_000_000
-_MOST_COLUMNS = 1000
-_SAMPLE_CHARACTERS = 200_000
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+from geoheat_env.data._reading.sheet import MOST_COLUMNS, Sheet
+from geoheat_env.data._reading.source import (
+    OLD_EXCEL,
+    SAMPLE_CHARACTERS,
+    ZIP,
+    as_text,
+    check_shape,
+    check_size,
+)
+from geoheat_env.data._reading.stamps import is_stamp
+from geoheat_env.data._reading.workbook import read_workbook
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """`cells[row, column]` holds strings. A workbook's has a `name`; text has a `separator`."""
-
-    cells: np.ndarray
-    name: str | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    notes: tuple[str, ...] = ()
-
-
-def read_sheets(path: PathLike, options: ReadOptions) -> list[Sheet]:
+def read_sheets(raw: bytes, options: ReadOptions) -> list[Sheet]:
     """A text file counts as one sheet."""
-    try:
-        _check_size(Path(path).stat().st_size, MOST_BYTES, "bytes")
-        with Path(path).open("rb") as file:
-            # A pipe reports no size.
-            raw = b"".join(_blocks(file))
-    except OSError as error:
-        raise GeoHeatError(f"cannot read it: {error.strerror or error}") from error
-    if raw.startswith((_ZIP, _OLD_EXCEL)):
-        return _workbook(raw, options.sheet)
-    return [_text(raw, options.encoding)]
+    if raw.startswith((ZIP, OLD_EXCEL)):
+        return read_workbook(raw, options.sheet)
+    text, encoding, notes = as_text(raw, options.encoding)
+    if re.match(r"\s*<[?!\w]", text):
+        sheet = read_green_button(text)
+    elif re.match(r'\s*(\{\s*"|\[\s*[{[])', text):
+        raise GeoHeatError(f"it is JSON, which begins {text[:60]!r}. Export it as CSV or xlsx.")
+    else:
+        sheet = _delimited(text)
+    return [replace(sheet, encoding=encoding, notes=notes + sheet.notes)]
 
 
-def _blocks(file: io.BufferedReader) -> Iterator[bytes]:
-    size = rows = 0
-    while block := file.read(1 << 24):
-        size += len(block)
-        rows += block.count(b"\n") or block.count(b"\r")
-        _check_size(size, MOST_BYTES, "bytes")
-        _check_size(rows, MOST_ROWS, "rows")
-        yield block
-
-
-def _check_size(size: int, limit: int, what: str) -> None:
-    if size > limit:
-        raise GeoHeatError(
-            f"it has more than the limit of {limit:,} {what}. "
-            "Export a shorter period, a longer step or fewer columns."
-        )
-
-
-def _text(raw: bytes, stated_encoding: str | None) -> Sheet:
-    text, encoding, notes = _decode(raw, stated_encoding)
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if not text or text.isspace():
-        raise GeoHeatError("it is empty")
-    if "\0" in text:
-        raise GeoHeatError("it holds binary data. Export it as CSV or xlsx.")
-    lines = text[:_SAMPLE_CHARACTERS].split("\n")
+def _delimited(text: str) -> Sheet:
+    lines = text[:SAMPLE_CHARACTERS].split("\n")
     separator = _separator(lines)
     # The spare column lets a row with a cell too many get this reader's own message.
     width = max(line.count(separator) for line in lines) + 2
-    _check_size(width - 1, _MOST_COLUMNS, "columns")
-    _check_size(width * text.count("\n"), MOST_BYTES // 4, "cells")
+    check_size(width - 1, MOST_COLUMNS, "columns")
+    check_shape(text.count("\n"), width)
     try:
         frame = pd.read_csv(
             io.BytesIO(text.encode(errors="replace")),
@@ -104,78 +61,28 @@ def _text(raw: bytes, stated_encoding: str | None) -> Sheet:
         if "EOF inside string" in reason:
             reason = reason.replace("EOF inside string starting at", "a quote never closes after")
         raise GeoHeatError(f"it is not a well-formed table: {reason}") from None
-    return Sheet(frame.to_numpy(), separator=separator, encoding=encoding, notes=notes)
-
-
-def _decode(raw: bytes, stated: str | None) -> tuple[str, str, tuple[str, ...]]:
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 3:
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    notes: tuple[str, ...] = ()
-    if encoding is None:
-        try:
-            return raw.decode(), "utf-8", notes
-        except UnicodeDecodeError:
-            encoding = stated or _code_page(raw[:_SAMPLE_CHARACTERS])
-        if not stated:
-            notes = (f"The text is not UTF-8 and was read as {encoding}; --encoding sets another.",)
-    try:
-        # Under a guess only names can suffer, as digits are the same in every code page.
-        return raw.decode(encoding, "replace" if notes else "strict"), encoding, notes
-    except LookupError:
-        raise GeoHeatError(f"--encoding {encoding}: unknown; try cp1252 or cp1250") from None
-    except ValueError:
-        raise GeoHeatError(f"it is cut short, damaged or not {encoding} text") from None
-
-
-def _code_page(sample: bytes) -> str:
-    # Detectors do badly on a few accents among digits, so they only get other scripts.
-    if not re.search(rb"[\x80-\xff]{4}", sample):
-        return "cp1252"
-    words = b" ".join(re.findall(rb"[^\r\n]*?[\x80-\xff][^\r\n]*", sample[:5000]))
-    best = charset_normalizer.from_bytes(words).best()
-    return best.encoding if best and not best.encoding.startswith("utf") else "cp1252"
+    return Sheet(frame.to_numpy(), separator=separator)
 
 
 def _separator(lines: list[str]) -> str:
+    """Of the marks that most rows have, the one that cuts out the most dates and numbers."""
     if declared := re.match(r'"?sep=([,;|\t])', lines[0], re.IGNORECASE):
         return declared[1]
     dated = [line for line in lines if re.search(r"\d[-/.:]\d\d?[-/.:]\d|\d:\d\d|\d{8}", line)]
-    unquoted = [re.sub(r'"[^"]*"', "", line) for line in dated or lines if line.strip()]
-    # The comma comes last, as it may be a decimal mark.
-    return next((s for s in "\t;|" if sum(s in line for line in unquoted) > len(unquoted) / 2), ",")
+    rows = [line for line in (dated if len(dated) > len(lines) / 10 else lines) if line.strip()]
+    bare = [re.sub(r'"[^"]*"', "", line) for line in rows]
+    # The comma comes last, and so loses a tie, as it may be a decimal mark.
+    marks = [mark for mark in "\t;|," if sum(mark in line for line in bare) > len(bare) / 2]
+    if marks == [","] and "," not in rows[0] and all(map(is_number, rows[1:-1][:99] or [""])):
+        return ";"  # One column, with decimal commas.
+
+    def understood(mark: str) -> int:
+        picked = [line[:2000] for line in rows[:: len(rows) // 20 + 1]]
+        cells = [cell for line in picked for cell in next(csv.reader([line], delimiter=mark))]
+        return sum(len(cell) + 1 for cell in cells if is_number(cell) or _is_only_a_stamp(cell))
+
+    return max(marks, key=understood, default=",")
 
 
-def _workbook(raw: bytes, sheet: str | None) -> list[Sheet]:
-    try:
-        if raw.startswith(_ZIP):
-            unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-            _check_size(unpacked, MOST_BYTES, "bytes when unpacked")
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        if sheet is not None and sheet not in book.sheet_names:
-            raise unknown("--sheet", sheet, book.sheet_names)
-        contents = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in ([sheet] if sheet else book.sheet_names)
-        }
-    except (GeoHeatError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # A panic in calamine's Rust code is no Exception.
-        raise GeoHeatError(f"it is cut short, damaged or not a spreadsheet ({error})") from None
-    sheets = [
-        Sheet(np.array([[_cell_text(cell) for cell in row] for row in rows], object), name=name)
-        for name, rows in contents.items()
-        if rows and rows[0]
-    ]
-    if not sheets:
-        raise GeoHeatError("it is empty")
-    return sheets
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
-    if isinstance(cell, datetime.timedelta):
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return str(cell)
+def _is_only_a_stamp(cell: str) -> bool:
+    return is_stamp(cell) and not re.search(r"[;|\t]|:\d\d,", cell)

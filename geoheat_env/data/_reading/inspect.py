@@ -1,21 +1,30 @@
-"""How a file reads, be it demand or prices."""
+"""How a file reads, be it demand, prices or weather."""
 
 from typing import Any
 
 from geoheat_env._support import GeoHeatError, PathLike, unknown
-from geoheat_env.data._reading.log import naming, read_log
+from geoheat_env.data._reading.log import Log, log_from, naming
 from geoheat_env.data._reading.meter import meter_from
 from geoheat_env.data._reading.options import ReadOptions
 from geoheat_env.data._reading.price import describe_prices, is_price
+from geoheat_env.data._reading.source import read_source
 from geoheat_env.data._reading.table import find_column
+from geoheat_env.data._reading.weather import (
+    describe_weather,
+    standard_weather,
+    weather_column,
+    weather_in,
+)
+
+_KINDS = ("demand", "price", "weather")
 
 
 def inspect_file(path: PathLike, kind: str | None = None, **options: Any) -> dict[str, Any]:
-    """Read a file of demand or prices, and say how it was read.
+    """Read a file of demand, prices or weather, and say how it was read.
 
     Args:
-        path: a CSV or xlsx file.
-        kind: "demand" or "price". By default, what the heading says.
+        path: the file.
+        kind: "demand", "price" or "weather". By default, what the headings say.
         **options: the flags of `geoheat inspect`.
 
     Returns:
@@ -25,19 +34,35 @@ def inspect_file(path: PathLike, kind: str | None = None, **options: Any) -> dic
         GeoHeatError: if the file cannot be read, or leaves open what it means. The message says
             what to pass.
     """
-    if kind not in (None, "demand", "price"):
-        raise unknown("--kind", kind, ("demand", "price"))
+    if kind not in (None, *_KINDS):
+        raise unknown("--kind", kind, _KINDS)
     settings = ReadOptions(**options)
     with naming(path):
-        log = read_log(path, settings)
-        named = [find_column(log.table.columns, name, "--column") for name in settings.column]
-        columns = named or [column for column in log.table.columns if column.is_numeric]
-        if kind is None and columns and all(map(is_price, columns)):
-            kind = "price"
-        if kind != "price":
+        raw = read_source(path)
+        may_be_weather = kind == "weather" or not (kind or settings.column)
+        if may_be_weather and (weather := standard_weather(raw, settings.encoding)):
+            return describe_weather(weather, [])
+        log = log_from(raw, settings)
+        kind = kind or _kind(log, settings)
+        if kind == "demand":
             return meter_from(log, settings).summary
-        if len(named) > 1:
-            raise GeoHeatError("prices are read from one --column")
+        if len(settings.column) > 1:
+            raise GeoHeatError(f"--kind {kind} is read from one --column")
+        column = settings.column[0] if settings.column else None
+        if kind == "weather":
+            return describe_weather(weather_in(log, column), log.notes)
         if settings.unit:
             log.notes.append("--unit does not apply to prices; --kind demand reads them as demand.")
-        return describe_prices(log, settings.column[0] if named else None)
+        return describe_prices(log, column)
+
+
+def _kind(log: Log, options: ReadOptions) -> str:
+    named = [find_column(log.table.columns, name, "--column") for name in options.column]
+    columns = named or [column for column in log.table.columns if column.is_numeric]
+    if columns and all(map(is_price, columns)):
+        return "price"
+    if named or options.unit or options.cumulative or any(map(log.unit_of, columns)):
+        return "demand"
+    if weather_column(log, "ghi"):
+        return "weather"
+    return "price" if any(map(is_price, columns)) else "demand"

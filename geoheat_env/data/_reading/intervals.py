@@ -67,6 +67,8 @@ def spacing(time_s: np.ndarray, max_gap_hours: float | None) -> Spacing:
     alike = np.abs(steps_s / np.quantile(steps_s, 0.5, method="lower") - 1) <= 0.1
     step_s = float(np.quantile(steps_s[alike], 0.5, method="higher"))
     regular = bool(alike.mean() >= 0.5)
+    if _is_on_a_grid(steps_s) and not regular:
+        step_s, regular = float(steps_s.min()), True
     # A long run of equal distances is a step of its own: portals thin out older data.
     starts = np.flatnonzero(np.diff(steps_s, prepend=0))
     runs = starts[np.diff(starts, append=len(steps_s)) >= _SHORTEST_RUN]
@@ -78,6 +80,13 @@ def spacing(time_s: np.ndarray, max_gap_hours: float | None) -> Spacing:
     if max_gap_hours is not None:
         longest_s = np.maximum(max_gap_hours * HOUR_S, usual_s)
     return Spacing(step_s, regular, usual_s, steps_s > longest_s)
+
+
+def _is_on_a_grid(steps_s: np.ndarray) -> bool:
+    """Whether the stamps are those of a fixed step, with many of them missing."""
+    shortest_s = steps_s.min()
+    common = np.count_nonzero(steps_s == shortest_s) >= max(5, 0.15 * len(steps_s))
+    return bool(common and shortest_s <= HOUR_S and not (steps_s % shortest_s).any())
 
 
 def held(
@@ -93,66 +102,16 @@ def held(
     return Intervals(start_s, end_s, amount).only(np.isfinite(values))
 
 
-def looks_cumulative(values: np.ndarray) -> bool:
-    """Whether values keep rising, apart from rare falls or resets to almost zero."""
-    known = values[np.isfinite(values)]
-    changes = np.diff(known)
-    rises, falls = (changes > 0).sum(), changes < 0
-    real_falls = (known[1:][falls] > 0.1 * known[:-1][falls]).sum()
-    return bool(rises >= 5 and falls.sum() <= 0.15 * rises and real_falls <= 0.02 * rises)
-
-
-def between_readings(time_s: np.ndarray, readings: np.ndarray, notes: list[str]) -> Intervals:
-    """What a counter rose by from each reading to the next."""
-    known = np.isfinite(readings)
-    time_s, readings = time_s[known], readings[known]
-    changes = np.diff(readings)
-    if not len(changes):
-        raise GeoHeatError("it has only one meter reading; use needs two")
-    if (changes < 0).sum() > max(2, 0.3 * (changes != 0).sum()):
+def over_periods(periods_s: np.ndarray, values: np.ndarray, *, rate: bool) -> Intervals:
+    """Each value over the period that the file gives for it."""
+    known = np.isfinite(values)
+    (start_s, end_s), values = periods_s[known].T.copy(), values[known]
+    between_s = start_s[1:] - end_s[:-1]
+    if (between_s < -24 * HOUR_S).any():
         raise GeoHeatError(
-            f"the values fall {(changes < 0).sum():,} times, so they are not meter readings. "
-            "Leave out --cumulative."
+            f"the period from {show(start_s[1:][np.argmin(between_s)])} overlaps the one before. "
+            "Delete one of the two rows, or choose a series with --where."
         )
-    faulty = _faulty(readings)
-    if faulty.any():
-        notes.append(
-            f"Readings out of line with those around them were left out: {faulty.sum():,}, the "
-            f"first at {show(time_s[np.argmax(faulty)])}."
-        )
-        time_s, readings = time_s[~faulty], readings[~faulty]
-    amount, lengths_s = np.diff(readings), np.diff(time_s)
-    resets = amount < 0
-    if resets.any():
-        # A new meter may start at any number, so only a small one counts as use since zero.
-        fastest = np.max(amount / lengths_s, initial=0)
-        restart = readings[1:]
-        from_zero = (restart >= 0) & (restart <= 1.5 * fastest * lengths_s)
-        amount = np.where(resets, np.where(from_zero, restart, np.nan), amount)
-        notes.append(
-            f"Meter resets: {resets.sum():,}, the first at {show(time_s[np.argmax(resets) + 1])}. "
-            "Use between the last reading and a reset is unknown and not counted."
-        )
-    return Intervals(time_s[:-1], time_s[1:], amount).only(np.isfinite(amount))
-
-
-def _faulty(readings: np.ndarray) -> np.ndarray:
-    """Dropouts, dips and spikes: readings after which the counter carries on as before."""
-    changes = np.diff(readings)
-    rises = changes[changes > 0]
-    faulty = np.zeros(len(readings), bool)
-    large = 10 * np.quantile(rises, 0.9, method="lower") if len(rises) else 0.0
-    for at in np.flatnonzero(changes < 0) + 1:
-        if faulty[at]:
-            continue
-        before = readings[at - 1]
-        back = np.flatnonzero(readings[at : at + 2000] >= before)
-        spike = at > 1 and readings[at - 2] <= readings[at] and readings[at] > 0
-        if spike and before - readings[at - 2] > large:
-            faulty[at - 1] = True
-        elif len(back):
-            end = at + back[0]
-            dip = before - readings[at] < min(large, 0.1 * before)
-            jumps_back = readings[end] - readings[end - 1] > max(large, (before - readings[at]) / 2)
-            faulty[at:end] = dip or jumps_back
-    return faulty
+    # Summer time moves an edge by an hour, and two bills may both name the day of a reading.
+    end_s[:-1] = np.where(between_s <= HOUR_S, start_s[1:], end_s[:-1])
+    return Intervals(start_s, end_s, values * (end_s - start_s) / HOUR_S if rate else values)

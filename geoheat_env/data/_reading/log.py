@@ -3,34 +3,44 @@
 import contextlib
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from geoheat_env._support import GeoHeatError, PathLike, unknown
+from geoheat_env._support import GeoHeatError, PathLike
 from geoheat_env.data._reading.cells import read_sheets
-from geoheat_env.data._reading.clock import standard_time
-from geoheat_env.data._reading.numbers import (
-    clean,
-    decimal_marks,
-    is_number,
-    named_unit,
-    parse_numbers,
-    unit_in,
-)
+from geoheat_env.data._reading.clock import Clock, standard_time, stated_zone
+from geoheat_env.data._reading.headings import details
+from geoheat_env.data._reading.numbers import clean, decimal_marks, parse_numbers
 from geoheat_env.data._reading.options import ReadOptions
-from geoheat_env.data._reading.stamps import Stamps, is_stamp, parse_stamps, show
-from geoheat_env.data._reading.table import (
-    Column,
-    Table,
-    find_column,
-    find_table,
-    is_damaged_row,
-    listed,
-)
+from geoheat_env.data._reading.periods import Marks, find_marks
+from geoheat_env.data._reading.rows import data_rows, in_one_unit, where, without_skipped_hours
+from geoheat_env.data._reading.sheet import mapped
+from geoheat_env.data._reading.source import read_source
+from geoheat_env.data._reading.stamps import DAY_S, ZONE_HOURS, Stamps, is_stamp, parse_stamps, show
+from geoheat_env.data._reading.table import Column, Table, find_table, listed
+from geoheat_env.data._reading.units import unit_in
 
-_TOTAL = re.compile(r"\b(sub)?(tot[a]*l|sum|gesamt|som\b|i alt|average|mean)", re.IGNORECASE)
+
+@dataclass(frozen=True)
+class Series:
+    """One column at distinct times, with NaN for blanks, and the unit that the file states.
+
+    `parts`, (times, labels), has the values by label if `--where` names several. `periods_s`,
+    (times, 2), has each value's start and end if the file gives them.
+    """
+
+    time_s: np.ndarray
+    parts: np.ndarray
+    unit: str | None
+    periods_s: np.ndarray | None
+
+    @property
+    def values(self) -> np.ndarray:
+        if self.parts.shape[1] == 1:
+            return self.parts[:, 0]
+        return np.where(np.isnan(self.parts).all(axis=1), np.nan, np.nansum(self.parts, axis=1))
 
 
 @dataclass(frozen=True)
@@ -40,15 +50,23 @@ class Log:
     table: Table
     rows: np.ndarray
     time_s: np.ndarray
+    labels: np.ndarray
     utc_offset_s: float | None
-    stamps_end: bool
-    row_unit: str | None
+    marks: Marks
+    row_units: dict[Column, str]
     decimal_mark: str | None
     notes: list[str]
 
-    def series(self, column: Column) -> tuple[np.ndarray, np.ndarray, str | None]:
-        """Distinct times, their values with NaN for blanks, and the unit that the file states."""
-        numbers = self.rows + self.table.first_row + 1
+    def unit_of(self, column: Column) -> str | None:
+        """From a column of units, the heading, or the details above a table of one column."""
+        unit = self.row_units.get(column) or column.unit
+        if unit is None and sum(each.is_numeric for each in self.table.columns) == 1:
+            stated = details(self.table.above, "unit[sée]?|einheit|eenheid|enhed|uom")
+            return next(filter(None, map(unit_in, stated)), None)
+        return unit
+
+    def series(self, column: Column) -> Series:
+        numbers = self.table.row_numbers(self.rows)
         cells = self.table.cells[self.rows, column.index]
         try:
             values, cell_unit = parse_numbers(cells, numbers, self.decimal_mark)
@@ -56,11 +74,31 @@ class Log:
             raise GeoHeatError(f"column {column.name!r}, {error}") from None
         if np.isnan(values).all():
             raise GeoHeatError(f"column {column.name!r} holds no numbers")
-        starts = np.flatnonzero(np.diff(self.time_s, prepend=-np.inf))
-        lowest, highest = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-        if (lowest < highest).any():
-            raise self._clash(starts[np.argmax(lowest < highest)], numbers)
-        return self.time_s[starts], lowest, cell_unit or self.row_unit or column.unit
+        kept = np.flatnonzero(~self._total(values, numbers) & ~_fillers(self.time_s, values))
+        time_s, values, labels = self.time_s[kept], values[kept], self.labels[kept]
+        starts = np.flatnonzero(np.diff(time_s, prepend=-np.inf))
+        parts = []
+        for label in np.flatnonzero(np.bincount(labels)):
+            own = np.where(labels == label, values, np.nan)
+            lowest, highest = np.fmin.reduceat(own, starts), np.fmax.reduceat(own, starts)
+            if (lowest < highest).any():
+                raise self._clash(kept[starts[np.argmax(lowest < highest)]], numbers)
+            parts.append(lowest)
+        edges_s = self.marks.edges_s
+        periods_s = None if edges_s is None else (time_s[:, None] + edges_s[kept])[starts]
+        unit = cell_unit or self.unit_of(column)
+        return Series(time_s[starts], np.column_stack(parts), unit, periods_s)
+
+    def _total(self, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """Marks the file's first or last row, if it has no label but is the sum of the others."""
+        is_total, whole = np.zeros(len(values), bool), np.nansum(values)
+        if np.count_nonzero(values > 0) > 4 and not (values < 0).any():
+            for at in (np.argmin(self.rows), np.argmax(self.rows)):
+                if abs(2 * values[at] - whole) <= 1e-3 * whole:
+                    self.notes.append(f"Row {numbers[at]} totals the others, and was left out.")
+                    is_total[at] = True
+                    break
+        return is_total
 
     def _clash(self, at: int, numbers: np.ndarray) -> GeoHeatError:
         stacked = np.mean(np.diff(self.time_s) == 0) > 0.05
@@ -91,119 +129,79 @@ def naming(path: PathLike) -> Iterator[None]:
 
 
 def read_log(path: PathLike, options: ReadOptions) -> Log:
-    table = find_table(read_sheets(path, options), options.time_column)
-    notes = list(table.sheet.notes)
-    stamps = _stamps(table, options)
-    rows = _data_rows(table, stamps, notes)
-    rows = _where(table, rows, options.where)
-    rows, row_unit = _in_one_unit(table, rows, options.unit, notes)
+    return log_from(read_source(path), options)
+
+
+def log_from(raw: bytes, options: ReadOptions) -> Log:
+    table = find_table(read_sheets(raw, options), options.time_column)
+    notes, order = list(table.sheet.notes), _date_order(table, options)
+    stamps = _stamps(table, order)
+    rows = without_skipped_hours(table, data_rows(table, stamps, notes), stamps.clock_s)
+    rows, labels = where(table, rows, options.where)
+    keep, row_units = in_one_unit(table, rows, options, notes)
+    rows, labels = rows[keep], labels[keep]
     steps_s = np.diff(stamps.clock_s[rows])
     if (steps_s < 0).sum() > (steps_s > 0).sum():
-        rows = rows[::-1]
-    offsets_s = stamps.utc_offset_s[rows]
-    if re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+]\d)", table.date.label.lower()):
-        offsets_s = np.nan_to_num(offsets_s)
-    time_s, utc_offset_s = standard_time(stamps.clock_s[rows], offsets_s, options.timezone, notes)
-    order = np.argsort(time_s, kind="stable")
-    if repeats := int((np.diff(time_s[order]) == 0).sum()):
-        notes.append(f"Rows that repeat another were counted once: {repeats:,}.")
-    stamps_end = options.stamp == "end" if options.stamp else stamps.counts_to_24
-    if stamps_end and not options.stamp:
-        notes.append("The days run to 24:00, so stamps were taken to end their intervals.")
+        rows, labels = rows[::-1], labels[::-1]
+    stamps = _with_last_midnights(stamps, rows)
+
+    def parse(cells: np.ndarray) -> np.ndarray:
+        # With the stamps beside them, days and months come in the same order for both.
+        both = np.append(cells, table.cells[rows, table.date.index])
+        return parse_stamps(both, None, order, counts=False).clock_s[: len(cells)]
+
+    marks = find_marks(table, rows, stamps, options.stamp, parse)
+    zone = stated_zone(table.time_label, table.above)
+    clock = Clock(
+        stamps.clock_s, stamps.utc_offset_s, labels, zone, marks.stamps_end, table.sheet.has_year
+    )
+    time_s, utc_offset_s = standard_time(clock, options.timezone, notes)
+    by_time = np.argsort(time_s, kind="stable")
+    rows, time_s, labels = rows[by_time], time_s[by_time], labels[by_time]
+    if marks.edges_s is not None:
+        marks = replace(marks, edges_s=marks.edges_s[by_time])
+    if repeats := int(((np.diff(time_s) == 0) & (np.diff(labels) == 0)).sum()):
+        notes.append(f"Rows that repeat another's time were counted once: {repeats:,}.")
     mark = _decimal_mark(table, options.decimal)
-    return Log(table, rows[order], time_s[order], utc_offset_s, stamps_end, row_unit, mark, notes)
+    return Log(table, rows, time_s, labels, utc_offset_s, marks, row_units, mark, notes)
 
 
-def _stamps(table: Table, options: ReadOptions) -> Stamps:
-    order: str | None = options.date_order
-    if spelled := re.search(r"\b(dd|mm)[-/.](mm|dd)[-/.]yy", table.date.label.lower()):
-        order = order or ("day-first" if spelled[1] == "dd" else "month-first")
+def _date_order(table: Table, options: ReadOptions) -> str | None:
+    spelled = re.search(r"\b(dd|mm)[-/.](mm|dd)[-/.]yy", table.date.label.lower())
+    return options.date_order or (spelled and {"dd": "day-first", "mm": "month-first"}[spelled[1]])
+
+
+def _stamps(table: Table, order: str | None) -> Stamps:
     times = table.cells[:, table.time_of_day.index] if table.time_of_day else None
     counts = not any(map(is_stamp, table.date.sample))
-    return parse_stamps(table.cells[:, table.date.index], times, order, counts)
-
-
-def _data_rows(table: Table, stamps: Stamps, notes: list[str]) -> np.ndarray:
-    """The rows with a stamp. Any other row must be empty, text, a total or below the data."""
-    valid = np.isfinite(stamps.clock_s)
-    rows = np.flatnonzero(valid)
-    # A total may carry a date; its label then sets it apart from the row above.
-    last = [any(map(_TOTAL.search, row)) for row in table.cells[rows[-2:]]]
-    total = rows[-1] if last == [False, True] else None
-    if total is not None:
-        valid[total], rows = False, rows[:-1]
-    skipped = []
-    for index in np.flatnonzero(~valid & (table.cells != "").any(axis=1)):
-        row, number = table.cells[index], index + table.first_row + 1
-        inside = not len(rows) or index < rows[-1]
-        unexplained = any(map(is_number, row)) and not any(map(_TOTAL.search, row))
-        if index != total and (is_damaged_row(row, table.date.index) or (inside and unexplained)):
-            parts = (row[column.index] for column in (table.date, table.time_of_day) if column)
-            raise GeoHeatError(
-                f"row {number}: {' '.join(parts)[:60]!r} is not a valid date and time. "
-                "Correct or delete the row."
-            )
-        if any(cell.strip() for cell in row):
-            skipped.append(str(number))
-    if not len(rows):
-        raise GeoHeatError("no row has a valid date and time")
-    if skipped:
-        shown = ", ".join(skipped[:5]) + (", ..." if skipped[5:] else "")
-        notes.append(f"Rows of totals or text were left out: {shown}.")
-    if table.sheet.separator == ",":
-        beyond = table.cells[:, table.width :]
-        for index in np.flatnonzero(valid & (beyond != "").any(axis=1)):
-            if any(map(is_number, beyond[index])):
-                raise GeoHeatError(
-                    f"row {index + table.first_row + 1} has more cells than the header. If commas "
-                    "separate both cells and decimals, export it with semicolons."
-                )
-    return rows
-
-
-def _labels(table: Table, rows: np.ndarray, column: Column) -> tuple[np.ndarray, list[str]]:
-    codes, distinct = pd.factorize(table.cells[rows, column.index])
-    return codes, [clean(cell) for cell in distinct]
-
-
-def _where(table: Table, rows: np.ndarray, conditions: tuple[str, ...]) -> np.ndarray:
-    for condition in conditions:
-        name, equals, value = condition.partition("=")
-        if not equals:
-            raise GeoHeatError(f"--where {condition!r}: must be COLUMN=VALUE")
-        codes, labels = _labels(table, rows, find_column(table.columns, name, "--where column"))
-        wanted = np.array([label.casefold() == clean(value).casefold() for label in labels])
-        if not wanted.any():
-            raise unknown("--where value", value, labels[:20])
-        rows = rows[wanted[codes]]
-    return rows
-
-
-def _in_one_unit(
-    table: Table, rows: np.ndarray, stated: str | None, notes: list[str]
-) -> tuple[np.ndarray, str | None]:
-    """Where a column gives each row's unit: the rows in one unit, and that unit."""
+    stamps = parse_stamps(table.cells[:, table.date.index], times, order, counts)
     for column in table.columns:
-        in_units = sum(len(cell) <= 5 and bool(unit_in(cell)) for cell in column.sample)
-        if (
-            column.is_numeric
-            or in_units <= len(column.sample) / 10
-            or any(map(is_number, column.sample))
-        ):
-            continue
-        codes, labels = _labels(table, rows, column)
-        units = [unit_in(label) or label for label in labels]
-        found = sorted(set(filter(None, units)))
-        if len(found) <= 1:
-            return rows, unit_in(found[0]) if found else None
-        if stated is None or (unit := named_unit(stated)) not in found:
-            raise GeoHeatError(
-                f"its rows come in several units ({column.name!r} holds {listed(found)}). "
-                "Choose one with --unit."
-            )
-        notes.append(f"Only the rows in {unit} were read.")
-        return rows[np.array([each == unit for each in units])[codes]], unit
-    return rows, None
+        zones = column.sample and all(cell.lower() in ZONE_HOURS for cell in column.sample)
+        if zones and np.isnan(stamps.utc_offset_s).all():
+            hours = mapped(table.cells[:, column.index], lambda c: ZONE_HOURS.get(c.lower()))
+            return replace(stamps, utc_offset_s=3600 * hours.astype(float))
+    return stamps
+
+
+def _with_last_midnights(stamps: Stamps, rows: np.ndarray) -> Stamps:
+    """The stamps of `rows`. Where 00:00 closes each day's rows, it means 24:00."""
+    clock_s = stamps.clock_s[rows]
+    midnights = np.flatnonzero(clock_s[1:] % DAY_S == 0) + 1
+    back_s = clock_s[midnights - 1] - clock_s[midnights]
+    closing = midnights[(back_s > DAY_S / 2) & (back_s < DAY_S)]
+    closes = len(closing) > len(midnights) / 2 and clock_s[0] % DAY_S > 0
+    clock_s[closing] += DAY_S * closes
+    return Stamps(clock_s, stamps.utc_offset_s[rows], stamps.counts_to_24 or closes)
+
+
+def _fillers(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The blanks of a column that has a longer step than the rows, as hours beside quarters."""
+    blank = np.isnan(values)
+    if blank.mean() > 0.4 and len(steps_s := np.diff(time_s[~blank])) > 2:
+        step_s = np.median(steps_s)
+        if np.mean(steps_s == step_s) > 0.9 and step_s > 1.5 * np.median(np.diff(time_s)) > 0:
+            return blank
+    return np.zeros(len(values), bool)
 
 
 def _decimal_mark(table: Table, stated: str | None) -> str | None:

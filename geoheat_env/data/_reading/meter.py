@@ -1,25 +1,33 @@
 """A meter export as energy over time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from geoheat_env._support import GeoHeatError, PathLike
+from geoheat_env.data._reading.counters import added_counters, between_readings, counter_sign
 from geoheat_env.data._reading.intervals import (
     HOUR_S,
     Intervals,
     Spacing,
-    between_readings,
     held,
-    looks_cumulative,
+    over_periods,
     spacing,
 )
-from geoheat_env.data._reading.log import Log, naming, read_log
-from geoheat_env.data._reading.numbers import KW_PER_UNIT, KWH_PER_UNIT, UNITS, named_unit
+from geoheat_env.data._reading.log import Log, Series, naming, read_log
 from geoheat_env.data._reading.options import ReadOptions
+from geoheat_env.data._reading.silence import is_idle, with_idle_times
 from geoheat_env.data._reading.stamps import show
 from geoheat_env.data._reading.table import Column, find_column, listed
+from geoheat_env.data._reading.units import (
+    KW_PER_UNIT,
+    LITRES_PER_UNIT,
+    NAMES,
+    kwh_in,
+    named_unit,
+    names_money,
+)
 
 _MOST_LISTED_GAPS = 20
 
@@ -58,7 +66,7 @@ def read_meter(path: PathLike, **options: Any) -> Meter:
     """Read a meter export.
 
     Args:
-        path: a CSV or xlsx file.
+        path: a CSV, workbook or Green Button file, which may be compressed.
         **options: the flags of `geoheat inspect`, as in `unit="W"`.
 
     Returns:
@@ -85,6 +93,7 @@ def meter_from(log: Log, options: ReadOptions) -> Meter:
         "column": " + ".join(part.column.name for part in parts),
         "unit": " + ".join(dict.fromkeys(part.unit for part in parts)),
         **describe(log, sparsest.steps, sparsest.intervals),
+        "stamp": None if options.cumulative else "end" if log.marks.stamps_end else "start",
         "blanks": sum(part.blanks for part in parts),
         "total_kwh": tidy(total_kwh),
         "mean_kw": tidy(total_kwh / hours),
@@ -139,50 +148,68 @@ def read_demand(log: Log, options: ReadOptions, taken: Column | None = None) -> 
 
 
 def read_energy(log: Log, column: Column, options: ReadOptions, flag: str = "--unit") -> Energy:
-    time_s, values, stated = log.series(column)
-    unit = named_unit(options.unit, flag) if options.unit else stated
-    if unit is None:
-        counter = ", and --cumulative, as it keeps rising" * looks_cumulative(values)
-        raise GeoHeatError(
-            f"column {column.name!r} states no unit of power or energy. "
-            f"Pass {flag} ({', '.join(UNITS.values())}){'' if options.cumulative else counter}."
-        )
-    if stated not in (None, unit):
-        log.notes.append(f"The file gives {column.name!r} in {stated}; {flag} made it {unit}.")
-    is_power = unit in KW_PER_UNIT
-    if is_power and options.cumulative:
-        raise GeoHeatError(f"--cumulative needs a unit of energy, not {unit}; pass {flag}")
-    if options.cumulative is None and not is_power and looks_cumulative(values):
-        raise GeoHeatError(
-            f"column {column.name!r} keeps rising, as meter readings do. Pass --cumulative, or "
-            "--per-interval if each value is the use in its own interval."
-        )
-    values = values * _factor(unit, options, log.notes)
-    steps = spacing(time_s, options.max_gap_hours)
+    series, notes = log.series(column), log.notes
+    unit = _unit(series, column, options, flag, notes)
+    kind = "cumulative" if options.cumulative else "power" if unit in KW_PER_UNIT else "energy"
+    factor = kwh_in(unit, column.label, options.kwh_per_m3, options.kwh_per_litre, notes)
+    if options.efficiency:
+        notes.append(f"Each metered kWh counts as {options.efficiency:g} kWh of heat.")
+    time_s, steps = series.time_s, spacing(series.time_s, options.max_gap_hours)
+    if kind == "energy" and options.cumulative is None:
+        _refuse_counter(series, column, factor * HOUR_S / steps.step_s, notes)
+    values = added_counters(series.parts) if options.cumulative else series.values
+    values, blanks = values * factor * (options.efficiency or 1.0), int(np.isnan(values).sum())
+    if not options.cumulative:
+        _refuse_doubt(log)
+    if series.periods_s is None and is_idle(time_s, values, steps, kind, options, notes):
+        time_s, values, steps = with_idle_times(time_s, values, steps, kind, log.marks.stamps_end)
     if options.cumulative:
-        intervals = between_readings(time_s, values, log.notes)
+        intervals = between_readings(time_s, values, notes)
+    elif series.periods_s is not None:
+        intervals = over_periods(series.periods_s, values, rate=kind == "power")
+        steps = replace(steps, regular=True)
     else:
-        intervals = held(time_s, values, steps, rate=is_power, stamps_end=log.stamps_end)
+        intervals = held(
+            time_s, values, steps, rate=kind == "power", stamps_end=log.marks.stamps_end
+        )
     if not len(intervals.amount):
         raise GeoHeatError(f"column {column.name!r} never rises; leave out --cumulative")
     bridged = intervals.only(_bridges(intervals, time_s, steps) & bool(options.cumulative))
-    _note_oddities(column, steps, intervals, bridged, log.notes)
-    kind = "cumulative" if options.cumulative else "power" if is_power else "energy"
-    return Energy(column, unit, kind, steps, int(np.isnan(values).sum()), intervals, bridged)
+    _note_oddities(column, steps, intervals, bridged, notes)
+    return Energy(column, unit, kind, steps, blanks, intervals, bridged)
 
 
-def _factor(unit: str, options: ReadOptions, notes: list[str]) -> float:
-    factor = {**KW_PER_UNIT, **KWH_PER_UNIT, "m3": options.kwh_per_m3}[unit]
-    if factor is None:
+def _unit(series: Series, column: Column, options: ReadOptions, flag: str, notes: list[str]) -> str:
+    unit = named_unit(options.unit, flag) if options.unit else series.unit
+    if unit is None:
+        sign = None if options.cumulative else counter_sign(series.values)
         raise GeoHeatError(
-            "the values are in m3. Pass --kwh-per-m3 with the factor on your gas bill "
-            "(for natural gas about 9 to 12)."
+            f"column {column.name!r} states no known unit of power or energy. Pass {flag} "
+            f"({', '.join(NAMES)}){f', and --cumulative, as it {sign}' if sign else ''}."
         )
-    if unit == "m3":
-        notes.append(f"Each m3 counts as {factor:g} kWh.")
-    if options.efficiency:
-        notes.append(f"Each metered kWh counts as {options.efficiency:g} kWh of heat.")
-    return factor * (options.efficiency or 1.0)
+    if series.unit not in (None, unit):
+        notes.append(f"The file gives {column.name!r} in {series.unit}; {flag} made it {unit}.")
+    if unit in KW_PER_UNIT and options.cumulative:
+        raise GeoHeatError(f"--cumulative needs a unit of energy, not {unit}; pass {flag}")
+    return unit
+
+
+def _refuse_counter(series: Series, column: Column, kw_per_value: float, notes: list[str]) -> None:
+    for values in series.parts.T:
+        if sign := counter_sign(values, column.label, kw_per_value):
+            raise GeoHeatError(
+                f"column {column.name!r} {sign}, as meter readings do. Pass --cumulative, or "
+                "--per-interval if each value is the use in its own interval."
+            )
+    if np.nanmin(series.values) == np.nanmax(series.values) > 0:
+        notes.append("Every value is the same. If they are meter readings, pass --cumulative.")
+
+
+def _refuse_doubt(log: Log) -> None:
+    if log.marks.doubt:
+        raise GeoHeatError(f"{log.marks.doubt}. Pass --stamp end or --stamp start.")
+    if log.marks.note:
+        log.notes.append(log.marks.note)
 
 
 def _bridges(intervals: Intervals, time_s: np.ndarray, steps: Spacing) -> np.ndarray:
@@ -223,15 +250,19 @@ def _note_oddities(
 def _only_choice(log: Log, options: ReadOptions, taken: Column | None) -> Column:
     numeric = [c for c in log.table.columns if c.is_numeric and c != taken]
     if not numeric:
-        raise GeoHeatError("no column holds mostly numbers; name one with --column")
+        found = listed([f"{c.name}: {next(iter(c.sample), '')}" for c in log.table.columns])
+        raise GeoHeatError(f"no column holds mostly numbers ({found}); name one with --column")
+    units = {column: log.unit_of(column) for column in numeric}
     # An identifier is a number too, but always the same one.
-    left = [c for c in numeric if c.unit or len(set(c.sample)) > 1] or numeric
+    left = [c for c in numeric if units[c] or len(set(c.sample)) > 1] or numeric
     left = [c for c in left if c.headings] or left
+    left = [c for c in left if not names_money(" ".join([c.label, *c.sample[:1]]))] or left
     if options.unit:
         unit = named_unit(options.unit)
-        left = [c for c in left if c.unit == unit] or [c for c in left if not c.unit] or left
+        left = [c for c in left if units[c] == unit] or [c for c in left if not units[c]] or left
     else:
-        left = [c for c in left if c.unit] or left
+        left = [c for c in left if units[c]] or left
+        left = [c for c in left if units[c] not in LITRES_PER_UNIT] or left  # Mostly water.
     left = [c for c in left if "solar" not in c.name.lower()] or left
     if len(left) > 1 and all(column.unit for column in left):
         of_kind = [c for c in left if _is_counter(log, c) == bool(options.cumulative)]
@@ -250,6 +281,6 @@ def _is_counter(log: Log, column: Column) -> bool:
     if column.unit in KW_PER_UNIT:
         return False
     try:
-        return looks_cumulative(log.series(column)[1])
+        return counter_sign(log.series(column).values, column.label) is not None
     except GeoHeatError:  # A fault matters only in the column that is chosen.
         return False

@@ -1,4 +1,4 @@
-"""Numbers and units, as exports spell them."""
+"""Numbers, as exports spell them."""
 
 import re
 import unicodedata
@@ -8,19 +8,16 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from geoheat_env._support import GeoHeatError, unknown
-
-KW_PER_UNIT = {"kW": 1.0, "W": 1e-3, "MW": 1e3}
-KWH_PER_UNIT = {"kWh": 1.0, "Wh": 1e-3, "MWh": 1e3, "MJ": 1 / 3.6, "GJ": 1e3 / 3.6}
-UNITS = {unit.lower(): unit for unit in (*KW_PER_UNIT, *KWH_PER_UNIT, "m3")}
+from geoheat_env._support import GeoHeatError
+from geoheat_env.data._reading.units import SPELLINGS, UNITS
 
 _BLANK = re.compile(
-    r"|-+|[\u2013\u2014?]|nan|na|n/a|n\.a\.|null|none|unknown|unavailable|missing|#[\w/]+[!?]?",
+    r"|-+|[\u2013\u2014?]|nan|na|n/[ae]|n\.a\.|null|none|unknown|unavailable|missing|#[\w/]+[!?]?",
     re.IGNORECASE,
 )
 _NUMBER = re.compile(
     r"[€$£]? ?([-+]?(?:\d+(?:[ '\u2019]\d{3})*(?:[.,]\d+)*[.,]?|[.,]\d+)(?:[eE][-+]?\d+)?)"
-    r" ?((?i:[km]?wh?|[mg]j|m3)|[€$£]|)",
+    rf" ?((?i:{SPELLINGS})|[€$£]|)",
     re.ASCII,
 )
 _GROUPED = {
@@ -28,7 +25,6 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
 }
 _OTHER_MARK = {".": ",", ",": "."}
-_CURRENCY = r"(?<![a-z])(eur|euros?|usd|gbp|dkk|sek|nok|chf|ct|cents?)(?![a-z])|[€$£]"
 _LARGEST = 1e15
 
 
@@ -45,33 +41,6 @@ def is_blank(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(clean(cell)) is not None
-
-
-def named_unit(name: str, flag: str = "--unit") -> str:
-    if (unit := UNITS.get(clean(name).lower())) is None:
-        raise unknown(flag, name, UNITS.values())
-    return unit
-
-
-def names_money(label: str) -> bool:
-    return re.search(_CURRENCY, label.lower()) is not None
-
-
-def unit_in(label: str) -> str | None:
-    """The unit of power, energy or volume that a heading states, if it states just one."""
-    text = clean(label).lower().replace("m^3", "m3")
-    if names_money(text):
-        return None
-    found = set()
-    for match in re.finditer(r"(?<![^\W_])([km]?wh?|[mg]j|m3)(?![^\W_])", text):
-        before, after = text[: match.start()], text[match.end() :]
-        if re.match(r"\s*/|[ _]*(per[ _]|m-?2|h\b)", after) or re.search(r"(/|per)[ _]*$", before):
-            return None  # Part of another unit, such as W/m2 or m3/h.
-        if re.search(r"(?<![\w.])(10+|0[.,]0*1) ?[x*]? ?$|[x*] ?10+ ?$", before):
-            return None  # A multiple, such as 100 Wh.
-        if match[1] != "w" or re.match(r"$|\s*[])]", after):
-            found.add(UNITS[match[1]])
-    return found.pop() if len(found) == 1 else None
 
 
 def decimal_marks(cells: Iterable[str]) -> Counter[str]:
@@ -97,9 +66,27 @@ def parse_numbers(
 
     `usual_mark` is the decimal mark to take where the cells themselves leave it open.
     """
-    codes, distinct = pd.factorize(cells)
-    own = decimal_marks(distinct[:: len(distinct) // 2000 + 1])
+    picked = cells[:: len(cells) // 2000 + 1]
+    own = decimal_marks(picked) or decimal_marks(pd.unique(cells[:200_000])[:20_000])
     mark = own.most_common(1)[0][0] if own else usual_mark
+    values = _plain_numbers(cells, mark)
+    odd = ~(np.abs(values) <= _LARGEST)
+    values[odd], unit = _spelled_numbers(cells[odd], rows[odd], mark)
+    return values, unit
+
+
+def _plain_numbers(cells: np.ndarray, mark: str | None) -> np.ndarray:
+    """All at once; NaN for whatever is more than digits with that decimal mark."""
+    if mark != ".":
+        swap = str.maketrans({".": "x", ",": "." if mark else "x"})
+        cells = np.array("\0".join(cells).translate(swap).split("\0"), object)
+    return np.array(pd.to_numeric(cells, errors="coerce"), float)
+
+
+def _spelled_numbers(
+    cells: np.ndarray, rows: np.ndarray, mark: str | None
+) -> tuple[np.ndarray, str | None]:
+    codes, distinct = pd.factorize(cells)
     values = np.full(len(distinct), np.nan)
     units = set()
 

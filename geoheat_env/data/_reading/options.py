@@ -26,12 +26,14 @@ class ReadOptions(Settings):
     unit: str | None = None
     cumulative: bool | None = None
     kwh_per_m3: Positive | None = None
+    kwh_per_litre: Positive | None = None
     efficiency: _Share | None = None
     where: _Names = ()
     sheet: str | None = None
     time_column: str | None = None
     timezone: str | None = None
     stamp: Literal["start", "end"] | None = None
+    silence: Literal["gap", "idle"] | None = None
     max_gap_hours: Positive | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -63,6 +65,7 @@ class HouseOptions(ReadOptions):
     optical_efficiency: Annotated[Number, Field(gt=0, le=1)] = 0.78
     collector_loss_w_per_m2_k: NonNegative = 4.0
     weather: _Path = None
+    weather_timezone: str | None = None
     ghi_column: str | None = None
     temp_column: str | None = None
 

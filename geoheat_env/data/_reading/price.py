@@ -10,9 +10,9 @@ from geoheat_env._support import GeoHeatError
 from geoheat_env.data._reading.intervals import HOUR_S, held, spacing
 from geoheat_env.data._reading.log import Log
 from geoheat_env.data._reading.meter import describe, tidy
-from geoheat_env.data._reading.numbers import names_money
 from geoheat_env.data._reading.options import HouseOptions
 from geoheat_env.data._reading.table import Column, find_column, listed
+from geoheat_env.data._reading.units import names_money, words
 
 EUR_PER_KWH = {"EUR/kWh": 1.0, "ct/kWh": 0.01, "EUR/MWh": 0.001}
 _HOUSEHOLD_EUR_PER_KWH = (0.04, 0.6)
@@ -41,17 +41,22 @@ def is_price(column: Column) -> bool:
 def describe_prices(log: Log, name: str | None) -> dict[str, Any]:
     """How a price file reads, in its own unit."""
     column = price_column(log, name, "--column")
-    time_s, values, _ = log.series(column)
+    series = log.series(column)
+    time_s, values = series.time_s, series.values
     steps = spacing(time_s, None)
     unit = known_unit(column.label)
     notes = [*log.notes, "In a gap, the last price holds."]
+    if others := [c.name for c in log.table.columns if c.is_numeric and c != column]:
+        notes.append(f"Not read: {listed(others)}; --column chooses.")
     if unit is None:
         notes.append("The file states no known unit: a fit needs --price-unit or --price-factor.")
     return {
         "kind": "price",
         "column": column.name,
         "unit": unit,
-        **describe(log, steps, held(time_s, values, steps, rate=True, stamps_end=False)),
+        **describe(
+            log, steps, held(time_s, values, steps, rate=True, stamps_end=log.marks.stamps_end)
+        ),
         "blanks": int(np.isnan(values).sum()),
         "total_kwh": None,
         "mean_price": tidy(np.nanmean(values)),
@@ -64,8 +69,9 @@ def describe_prices(log: Log, name: str | None) -> dict[str, Any]:
 def read_prices(log: Log, options: HouseOptions, utc_offset_s: float | None) -> Prices:
     """Prices in EUR/kWh on the clock that is `utc_offset_s` ahead of UTC."""
     column = price_column(log, options.price_column, "--price-column")
-    time_s, values, _ = log.series(column)
-    time_s, values = time_s[np.isfinite(values)], values[np.isfinite(values)]
+    series = log.series(column)
+    known = np.isfinite(series.values)
+    time_s, values = series.time_s[known], series.values[known]
     if log.utc_offset_s is not None:
         if utc_offset_s is None:
             raise GeoHeatError("its stamps have a time zone and the meter's none; pass --timezone")
@@ -98,6 +104,7 @@ def price_column(log: Log, name: str | None, flag: str) -> Column:
         return find_column(log.table.columns, name, flag)
     numeric = [column for column in log.table.columns if column.is_numeric]
     left = [column for column in numeric if is_price(column)] or numeric
+    left = [column for column in left if known_unit(column.label)] or left
     if len(left) != 1:
         names = listed([column.name for column in left or log.table.columns])
         raise GeoHeatError(f"choose the column of prices with {flag}: {names}")
@@ -105,7 +112,7 @@ def price_column(log: Log, name: str | None, flag: str) -> Column:
 
 
 def known_unit(text: str) -> str | None:
-    text = text.lower().replace("€", "eur")
+    text = words(text).replace("€", "eur")
     match = re.search(r"(?<![a-z])(eur|ct|cent)[os]?[ _]*(?:/|per|_)[ _]*([km]wh)", text)
     spelled = f"{match[1].replace('cent', 'ct')}/{match[2]}" if match else None
     return next((unit for unit in EUR_PER_KWH if unit.lower() == spelled), None)

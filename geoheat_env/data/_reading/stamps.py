@@ -12,24 +12,35 @@ import numpy as np
 import pandas as pd
 
 from geoheat_env._support import GeoHeatError
-from geoheat_env.data._reading.numbers import clean
+from geoheat_env.data._reading.numbers import clean, is_blank, is_number
 
 DAY_S = 86_400
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH_DAYS = 25_569
-_TIME_START = re.compile(r"\d\d?:\d\d|(?<=\d )\d\d?(?:\.\d\d$| ?[AaPp][Mm])")
+_UNTIL = r"(?:-|\u2013|to|bis|tot|t/m|till?|à|a|al)"
+# "0 bis 1 Uhr", "kl. 00-01", "Hour 5", "13h": an hour, or the first of two.
+_HOURS = rf"(\d\d?) ?(?:h|uhr|uur)?(?: ?{_UNTIL} ?\d\d? ?(?:h|uhr|uur)?)?"
+_LEADING_WORD = r"(?:from|von|van|de|kl\.?|hour|stunde|uur|he?) ?"
+_TIME_START = re.compile(
+    r"\d\d?:\d\d|(?<=\d )\d\d?(?:\.\d\d$| ?[ap]m)"
+    rf"|(?:(?<=[-/.]\d\d[ T])|(?<=[-/.]\d{{4}} )){_HOURS}$",
+    re.IGNORECASE,
+)
 _TIME = re.compile(
-    r"(\d\d?)(?:[:.](\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?|uhr|h)? ?"
+    r"(\d\d?)(?:[:.](\d\d)(?::(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?|uhr|uur|h)? ?"
     r"\(?([a-z]{1,4})?(?:([-+]\d\d?):?(\d\d)?)?\)?(?:\[[\w/]+\]| [a-z]{3,4})?",
     re.ASCII,
 )
 _DATE = re.compile(r"(?:[^\W\d]+\.?,? )?(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
-_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T :]?(\d\d)(\d\d)(\d\d)?(Z|[-+]\d+)?)?")
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T :]?(\d\d)(\d\d)?(\d\d)?(Z|[-+]\d+)?)?"
+)
 _MONTHS = (
     "jan feb|fév m[aä]r|mrt apr|avr ma[yij] jun|juin jul|juil aug|aoû sep o[ck]t nov d[eé][cz]"
 )
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2}
-_ZONE_HOURS |= {"eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2}
+ZONE_HOURS |= {"eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+ZONE_HOURS |= {"wet": 0, "west": 1, "bst": 1}
 
 
 @dataclass(frozen=True)
@@ -53,8 +64,24 @@ def is_stamp(cell: str) -> bool:
 
 
 def is_time_of_day(cell: str) -> bool:
-    date, time = split(clean(cell))
-    return bool(time) and not date and not np.isnan(_seconds(time)[0])
+    """A bare number is none, as it may as well be a value."""
+    text = clean(cell)
+    return not is_blank(text) and not is_number(text) and not np.isnan(_seconds(text)[0])
+
+
+def seconds_of_day(cell: str) -> float:
+    return _seconds(cell)[0]
+
+
+def month_number(word: str) -> int | None:
+    found = (n for n, start in enumerate(_MONTHS.split(), 1) if re.match(start, word.lower()))
+    return next(found, None)
+
+
+def span_end(cell: str) -> str:
+    """The second stamp of "2024-01-01 - 2024-01-31", or nothing."""
+    *first, last = re.split(rf" {_UNTIL} |\u2013", clean(cell), maxsplit=1)
+    return last if first else ""
 
 
 def spelled_out(cell: str, counts: bool = False) -> str:
@@ -63,11 +90,10 @@ def spelled_out(cell: str, counts: bool = False) -> str:
     if match := _COMPACT.fullmatch(cell):
         return "{}-{}-{} {}:{}:{}".format(*match.groups("00")[:6]) + (match[7] or "")
     if counts and re.fullmatch(r"\d{5,13}([.,]\d+)?", cell):
-        count = float(cell.replace(",", "."))
-        if 20_000 < count < 80_000:
-            return str(np.datetime64(round((count - _EXCEL_EPOCH_DAYS) * DAY_S), "s"))
-        if count > 5e8:
-            return f"{np.datetime64(round(count / 1000 if count > 5e11 else count), 's')}Z"
+        counted = _from_counts(np.array([float(cell.replace(",", "."))]))
+        if np.isfinite(counted.clock_s[0]):
+            zone = "Z" if counted.utc_offset_s[0] == 0 else ""
+            return f"{np.datetime64(round(counted.clock_s[0]), 's')}{zone}"
     return cell
 
 
@@ -75,22 +101,17 @@ def parse_stamps(
     cells: np.ndarray, times: np.ndarray | None, date_order: str | None, counts: bool
 ) -> Stamps:
     """Parse `cells`, with the time of day from `times` if that has a column of its own."""
-    sample = cells[:: len(cells) // 50 + 1]
-    if any(spelled_out(cell, counts) != cell.strip() for cell in sample):
-        cells = np.array([spelled_out(cell, counts) for cell in cells], object)
-    dates = np.empty(len(cells), object)
-    own_times = np.empty(len(cells), object)
-    shared: dict[str, str] = {}  # One string for each distinct part keeps memory small.
-    for index, cell in enumerate(cells):
-        date, time = split(cell)
-        dates[index] = shared.setdefault(date, date)
-        own_times[index] = shared.setdefault(time, time)
-
-    time_codes, distinct_times = pd.factorize(own_times if times is None else times)
+    if counts:
+        numbers = pd.to_numeric(
+            np.array([cell.replace(",", ".") for cell in cells], object), "coerce"
+        )
+        return _from_counts(np.array(numbers, float))
+    date_codes, distinct_dates, time_codes, distinct_times = _distinct_parts(cells)
+    if times is not None:
+        time_codes, distinct_times = pd.factorize(times)
     seconds, offsets = np.array([_seconds(time) for time in distinct_times]).T
     if len(np.unique(offsets[offsets < 0])) > 4:  # "06:00-07:00" is a span, not an offset.
         offsets[:] = np.nan
-    date_codes, distinct_dates = pd.factorize(dates)
     days = _choose_order(distinct_dates, date_order, within_days=len(set(seconds)) > 2)
     return Stamps(
         clock_s=days[date_codes] * DAY_S + np.round(seconds[time_codes]),
@@ -101,6 +122,49 @@ def parse_stamps(
 
 def show(clock_s: float) -> str:
     return str(np.datetime64(round(clock_s), "s"))[:16].replace("T", " ")
+
+
+def _from_counts(counts: np.ndarray) -> Stamps:
+    """Excel counts days on the local clock, and Unix counts seconds or milliseconds in UTC."""
+    is_excel, is_unix = (counts > 20_000) & (counts < 80_000), (counts > 5e8) & (counts < 4e12)
+    unix_s = np.where(counts > 5e11, counts / 1000, counts)
+    clock_s = np.where(is_excel, (counts - _EXCEL_EPOCH_DAYS) * DAY_S, unix_s).round()
+    known = is_excel | (is_unix & (unix_s < 4e9))
+    return Stamps(np.where(known, clock_s, np.nan), np.where(is_unix, 0.0, np.nan), False)
+
+
+def _distinct_parts(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each cell's index among the distinct dates, those dates, and the same for times of day.
+
+    A pattern would be too slow on every cell. So each is cut after its first colon, or after a
+    compact date; the halves repeat, and only the distinct ones are looked at.
+    """
+    sample = cells[:: len(cells) // 50 + 1]
+    compact = np.mean([_COMPACT.fullmatch(cell) is not None for cell in sample]) > 0.9
+    if not compact and any(spelled_out(cell) != cell.strip() for cell in sample):
+        cells = np.array([spelled_out(cell) for cell in cells], object)
+    texts = cells.tolist()
+    cuts = [8] * len(texts) if compact else [text.find(":") + 1 or len(text) for text in texts]
+    head_codes, heads = _distinct([text[:cut] for text, cut in zip(texts, cuts, strict=True)])
+    tail_codes, tails = _distinct([text[cut:] for text, cut in zip(texts, cuts, strict=True)])
+    if compact:
+        dates = np.array([split(spelled_out(head))[0] for head in heads], object)
+        times = np.array([split(spelled_out(f"20000101{t}"))[1] or "?" for t in tails], object)
+        return head_codes, dates, tail_codes, times
+    parts = [split(f"{head}00" if head.endswith(":") else head) for head in heads]
+    date_codes, dates = _distinct([date for date, _ in parts])
+    hour_codes, hours = _distinct([re.sub(":00$", ":", hour) for _, hour in parts])
+    time_codes, pairs = pd.factorize(hour_codes[head_codes] * len(tails) + tail_codes)
+    return (
+        date_codes[head_codes],
+        dates,
+        time_codes,
+        hours[pairs // len(tails)] + tails[pairs % len(tails)],
+    )
+
+
+def _distinct(texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    return pd.factorize(np.array(texts, object))
 
 
 def _choose_order(dates: np.ndarray, stated: str | None, within_days: bool) -> np.ndarray:
@@ -127,6 +191,7 @@ def _choose_order(dates: np.ndarray, stated: str | None, within_days: bool) -> n
 def _days(text: str) -> tuple[float, float]:
     """Days since 1970 if the day comes first, and if the month does."""
     text = clean(text).rstrip("T ,-_@").lower().removesuffix(" at")
+    text = re.sub(rf" {_LEADING_WORD}$| {_UNTIL} .*|\u2013.*", "", text)
     if len(text) > 40:
         return np.nan, np.nan
     if match := _DATE.fullmatch(text):
@@ -138,7 +203,7 @@ def _days(text: str) -> tuple[float, float]:
         return day_first, day_first if mark == "." else _day(third, first, second)
     numbers = re.findall(r"\d+", text)
     words = re.findall(r"[^\W\d]+", text)
-    months = [n for w in words for n, m in enumerate(_MONTHS.split(), 1) if re.match(m, w)]
+    months = list(filter(None, map(month_number, words)))
     if len(numbers) == 2 and months and len(words) <= 3:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         return (_day(year, str(months[-1]), day),) * 2
@@ -156,16 +221,19 @@ def _day(year: str, month: str, day: str) -> float:
 
 def _seconds(text: str) -> tuple[float, float]:
     """Seconds since midnight, and the offset from UTC in seconds if one is stated."""
-    start = re.split(r" (?:-|\u2013|to) ", clean(text).lower())[0]
+    start = re.split(rf" {_UNTIL} |\u2013", clean(text).lower())[0]
+    start = re.sub(rf"^{_LEADING_WORD}(?=\d)|(?<=:\d\d)-[\d:]+ ?(?:h|uhr|uur)$", "", start)
+    if hours_only := re.fullmatch(_HOURS, start):
+        start = hours_only[1]
     if not start:
         return 0.0, np.nan
     match = _TIME.fullmatch(start)
-    if match is None or (match[5] and match[5] not in _ZONE_HOURS):
+    if match is None or (match[5] and match[5] not in ZONE_HOURS):
         return np.nan, np.nan
     hour, minute, second, half, zone, offset_hours, offset_minutes = match.groups("")
     hours = int(hour) % 12 + 12 * (half == "p") if half and int(hour) <= 12 else int(hour)
     seconds = 3600 * hours + 60 * int(minute or 0) + float(second.replace(",", ".") or 0)
-    offset = 3600.0 * _ZONE_HOURS.get(zone, np.nan)
+    offset = 3600.0 * ZONE_HOURS.get(zone, np.nan)
     if offset_hours:
         size = 3600 * abs(int(offset_hours)) + 60 * int(offset_minutes or 0)
         offset = -size if offset_hours[0] == "-" else size

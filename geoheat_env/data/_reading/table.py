@@ -3,17 +3,22 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from geoheat_env._support import GeoHeatError, unknown
-from geoheat_env.data._reading.cells import Sheet
-from geoheat_env.data._reading.numbers import clean, is_blank, is_number, unit_in
+from geoheat_env.data._reading.headings import find_headings, names_end, names_start
+from geoheat_env.data._reading.layouts import TIME_WORD, rearranged
+from geoheat_env.data._reading.numbers import clean, is_number
+from geoheat_env.data._reading.sheet import MOST_TITLE_ROWS, Sheet, sample_of
 from geoheat_env.data._reading.stamps import is_stamp, is_time_of_day, spelled_out
+from geoheat_env.data._reading.units import unit_in, words
 
-_MOST_TITLE_ROWS = 200
-_TIME_WORD = re.compile(r"time|dat[eou]|epoch|unix|zeit|tijd|^ts$|^start|^day$", re.IGNORECASE)
-_HOUR_WORD = re.compile(r"hour|hr|stunde|uur|heure|hora|ora|time", re.IGNORECASE)
+_HOUR_WORD = re.compile(
+    r"(start |end )?(hour|hr|hh|he|stunde|uur|heure|hora|ora|time)"
+    r"( of day| ending| beginning| starting| start| end)?( ?\(.*\))?"
+)
 
 
 @dataclass(frozen=True)
@@ -47,20 +52,29 @@ class Table:
     width: int
     date: Column
     time_of_day: Column | None
+    other_dates: tuple[Column, ...]
     columns: tuple[Column, ...]
 
     @property
     def cells(self) -> np.ndarray:
         return self.sheet.cells[self.first_row :]
 
+    @property
+    def above(self) -> np.ndarray:
+        return self.sheet.cells[: self.first_row]
+
+    @property
+    def time_label(self) -> str:
+        return " ".join(column.label for column in (self.date, self.time_of_day) if column)
+
+    def row_numbers(self, rows: Any) -> np.ndarray:
+        return self.sheet.numbers_of(rows + self.first_row)
+
 
 def find_table(sheets: Sequence[Sheet], time_column: str | None) -> Table:
-    tables = [table for sheet in sheets if (table := _table(sheet, time_column))]
+    tables = [table for sheet in sheets if (table := _table(rearranged(sheet), time_column))]
     if not tables:
-        raise GeoHeatError(
-            "found no rows with a date and a number. Dates look like 2024-01-31 13:00 or "
-            "31.01.2024, and cells are separated by commas, semicolons, tabs or bars."
-        )
+        raise _no_table(sheets)
     if len(tables) > 1:
         names = listed([str(table.sheet.name) for table in tables])
         raise GeoHeatError(f"several sheets hold data: {names}. Choose one with --sheet.")
@@ -99,10 +113,12 @@ def _table(sheet: Sheet, time_column: str | None) -> Table | None:
     first_row = _first_row(cells, dated[0], counted) if dated else None
     if first_row is None:
         return None
-    names, headings = _headings(cells[:first_row])
+    samples = [sample_of(values) for values in cells[first_row:].T]
+    filled = 1 + max((index for index, sample in enumerate(samples) if sample), default=0)
+    names, headings = find_headings(cells[:first_row], filled)
     columns = [
-        Column(index, names[index] or f"column {index + 1}", headings[index], _sample(values))
-        for index, values in enumerate(cells[first_row:].T)
+        Column(index, names[index] or f"column {index + 1}", headings[index], sample)
+        for index, sample in enumerate(samples)
     ]
     dates = [columns[index] for index in dated]
     # Of "from" and "to", the start is the earlier; an export date never changes.
@@ -111,7 +127,13 @@ def _table(sheet: Sheet, time_column: str | None) -> Table | None:
     if time_column:
         date = find_column([columns[index] for index in dated], time_column, "--time-column")
     times = [column for column in columns if _holds_times(column)]
-    times.sort(key=lambda c: (abs(c.index - date.index), c.index < date.index))
+    times.sort(
+        key=lambda c: (
+            names_end(c.name) != names_end(date.name),
+            abs(c.index - date.index),
+            c.index < date.index,
+        )
+    )
     has_times = len({spelled_out(cell, counted).partition(":")[0][-2:] for cell in date.sample}) > 1
     has_times &= any(":" in spelled_out(cell, counted) for cell in date.sample)
     others = [c for c in columns if c.index not in dated and c not in times]
@@ -121,30 +143,44 @@ def _table(sheet: Sheet, time_column: str | None) -> Table | None:
         width=max((c.index + 1 for c in columns if names[c.index]), default=len(columns)),
         date=date,
         time_of_day=times[0] if times and not has_times else None,
+        other_dates=tuple(columns[index] for index in dated if index != date.index),
         columns=tuple(column for column in others if column.sample or names[column.index]),
     )
 
 
-def _start_first(column: Column, row: np.ndarray) -> tuple[bool, bool]:
-    ends = re.search(
-        r"\b(end\w*|to|tot|bis|until|stop|fin)\b", column.name.lower().replace("_", " ")
-    )
-    return ends is not None, not is_stamp(row[column.index])
+def _no_table(sheets: Sequence[Sheet]) -> GeoHeatError:
+    """Says which of the two is lacking, and shows what is there."""
+    cells = max(sheets, key=lambda sheet: sheet.cells.size).cells
+    rows = np.flatnonzero((cells[:100_000] != "").any(axis=1))
+    shown = [
+        f"row {row + 1} has {listed([cell for cell in map(clean, cells[row]) if cell][:6])}"
+        for row in dict.fromkeys([*rows[:1], *rows[len(rows) // 2 :][:1]])
+    ]
+    if len(rows) < 2:
+        remedy = "It needs a row for each period, below the headings."
+    elif _date_columns(cells)[0]:
+        remedy = "No number stands beside the dates; see that the export includes the values."
+    elif (cells[rows[:1000]] != "").sum(axis=1).max() == 1 and not is_number(cells[rows[-1], 0]):
+        remedy = "Each row is one cell; separate cells by commas, semicolons, tabs or bars."
+    else:
+        remedy = (
+            "No column holds dates. Add one, as in 2024-01-31 13:00 or 31.01.2024. Only a whole "
+            "year from 1 January, such as 8,760 hours, can do without."
+        )
+    return GeoHeatError(f"found no rows with a date and a number: {'; '.join(shown)}. {remedy}")
 
 
-def _sample(cells: np.ndarray) -> tuple[str, ...]:
-    filled = cells[cells != ""]
-    picks = np.unique(np.linspace(0, len(filled) - 1, min(len(filled), 199)).astype(int))
-    return tuple(clean(cell) for cell in filled[picks] if not is_blank(cell))
+def _start_first(column: Column, row: np.ndarray) -> tuple[bool, bool, bool]:
+    return names_end(column.name), not names_start(column.name), not is_stamp(row[column.index])
 
 
 def _date_columns(cells: np.ndarray) -> tuple[list[int], bool]:
     """The columns of dates, and whether they hold counts such as Unix time."""
-    samples = [_sample(column) for column in cells.T]
+    samples = [sample_of(column) for column in cells.T]
     for counted in (False, True):
         hits = [sum(is_stamp(spelled_out(cell, counted)) for cell in cut) for cut in samples]
         if counted:  # Any meter reading could pass for a count, so the heading must agree.
-            named = [any(map(_TIME_WORD.search, top)) for top in cells[:_MOST_TITLE_ROWS].T]
+            named = [any(map(TIME_WORD.search, top)) for top in cells[:MOST_TITLE_ROWS].T]
             hits = [count * name for count, name in zip(hits, named, strict=True)]
         found = [
             index
@@ -169,7 +205,7 @@ def _first_row(cells: np.ndarray, date: int, counted: bool) -> int | None:
             first = index if first is None else first
         elif any(cell.strip() for cell in row):
             first = None
-            if index > _MOST_TITLE_ROWS:
+            if index > MOST_TITLE_ROWS:
                 break
     return None
 
@@ -198,32 +234,10 @@ def _new_header_follows(cells: np.ndarray, index: int, date: int, counted: bool)
     return False
 
 
-def _headings(above: np.ndarray) -> tuple[list[str], list[tuple[str, ...]]]:
-    """Each column's name, and all its headings with the nearest first."""
-    block: list[list[str]] = []
-    for cells in above[::-1]:
-        row = [clean(cell) for cell in cells]
-        if any(row):
-            block.append(row)
-        elif block:
-            break
-    if not block:
-        return [""] * above.shape[1], [()] * above.shape[1]
-
-    def distinct_names(row: list[str]) -> int:
-        bare_unit = r"[\[(].*[])]|[kKMG]?(Wh?|J)|m3"
-        return len({cell for cell in row if cell and not re.fullmatch(bare_unit, cell)})
-
-    at = max(range(len(block)), key=lambda index: distinct_names(block[index]))
-    rows = block[: at + 1]
-    if block[at + 1 :] and not block[at + 1][0]:  # Group headings, each over several columns.
-        groups = block[at + 1]
-        rows.append([next(filter(None, groups[i::-1]), "") for i in range(len(groups))])
-    return block[at], [tuple(filter(None, column)) for column in zip(*rows, strict=True)]
-
-
 def _holds_times(column: Column) -> bool:
-    if sum(map(is_time_of_day, column.sample)) > len(column.sample) / 2:
+    # A label such as "H1" or a constant "1 h" is no time.
+    varies = len(set(column.sample)) > 3 or all(":" in cell for cell in column.sample)
+    if varies and sum(map(is_time_of_day, column.sample)) > len(column.sample) / 2:
         return True
     hours = sum(re.fullmatch(r"[01]?\d|2[0-4]", cell) is not None for cell in column.sample)
-    return _HOUR_WORD.fullmatch(column.name) is not None and hours > 0.9 * len(column.sample)
+    return _HOUR_WORD.fullmatch(words(column.name)) is not None and hours > 0.9 * len(column.sample)

@@ -92,7 +92,7 @@ FIXED_PRICE = {"date": pd.date_range("2021", periods=30), "ct/kWh": 11}
         ([5, 4], ["--collector-m2"]),
         ([14, -1], ["Raise boiler.heat_kw"]),
         ([1, -1], ["Lower boiler.heat_kw"]),
-        ([5, -50], ["Raise tank.mass_kg", "Raise storage.depth_m"]),
+        ([5, -50], ["Raise tank.mass_kg", "Raise storage.width_m"]),
     ],
 )
 def test_warnings_name_what_to_change(write, kw, keys):

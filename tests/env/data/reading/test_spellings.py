@@ -10,7 +10,7 @@ import pytest
 
 from geoheat_env import GeoHeatError
 from geoheat_env.data import read_meter
-from geoheat_env.data._reading import cells as _cells
+from geoheat_env.data._reading import source
 
 TIMES = pd.date_range("2024-02-03", periods=72, freq="h")
 KW = np.random.default_rng(0).uniform(0.2, 4, 72).round(3)
@@ -167,7 +167,7 @@ def test_a_fault_is_named(write, content, message):
 
 @pytest.mark.parametrize("limit", ["MOST_ROWS", "MOST_BYTES"])
 def test_size_limit(write, monkeypatch, limit):
-    monkeypatch.setattr(_cells, limit, 50)
+    monkeypatch.setattr(source, limit, 50)
     with pytest.raises(GeoHeatError, match="limit of 50"):
         read_meter(write(text()))
 

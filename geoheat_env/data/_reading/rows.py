@@ -1,0 +1,141 @@
+"""Which rows of a table are data, and which of those the user means."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from geoheat_env._support import GeoHeatError, unknown
+from geoheat_env.data._reading.numbers import clean, is_blank, is_number
+from geoheat_env.data._reading.options import ReadOptions
+from geoheat_env.data._reading.stamps import DAY_S, Stamps
+from geoheat_env.data._reading.table import Column, Table, find_column, is_damaged_row, listed
+from geoheat_env.data._reading.units import named_unit, unit_in
+
+_TOTAL = re.compile(r"\b(sub)?(tot[a]*l|sum|gesamt|som\b|i alt|average|mean)", re.IGNORECASE)
+
+
+def data_rows(table: Table, stamps: Stamps, notes: list[str]) -> np.ndarray:
+    """The rows with a stamp. Any other row must be empty, text, a total or below the data."""
+    valid = np.isfinite(stamps.clock_s)
+    rows = np.flatnonzero(valid)
+    # A total may carry a date; its label then sets it apart from the row above.
+    last = [any(map(_TOTAL.search, row)) for row in table.cells[rows[-2:]]]
+    total = rows[-1] if last == [False, True] else None
+    if total is not None:
+        valid[total], rows = False, rows[:-1]
+    skipped = []
+    others = np.flatnonzero(~valid)
+    for index in others[(table.cells[others] != "").any(axis=1)]:
+        row, number = table.cells[index], table.row_numbers(index)
+        inside = not len(rows) or index < rows[-1]
+        unexplained = any(map(is_number, row)) and not any(map(_TOTAL.search, row))
+        if index != total and (is_damaged_row(row, table.date.index) or (inside and unexplained)):
+            parts = (row[column.index] for column in (table.date, table.time_of_day) if column)
+            raise GeoHeatError(
+                f"row {number}: {' '.join(parts)[:60]!r} is not a valid date and time. "
+                "Correct or delete the row."
+            )
+        if any(cell.strip() for cell in row):
+            skipped.append(str(number))
+    if not len(rows):
+        raise GeoHeatError("no row has a valid date and time")
+    if skipped:
+        shown = ", ".join(skipped[:5]) + (", ..." if skipped[5:] else "")
+        notes.append(f"Rows of totals or text were left out: {shown}.")
+    if table.sheet.separator == ",":
+        beyond = table.cells[:, table.width :]
+        for index in np.flatnonzero(valid & (beyond != "").any(axis=1)):
+            if any(map(is_number, beyond[index])):
+                raise GeoHeatError(
+                    f"row {table.row_numbers(index)} has more cells than the header. If commas "
+                    "separate both cells and decimals, export it with semicolons."
+                )
+    return rows
+
+
+def _labels(table: Table, rows: np.ndarray, column: Column) -> tuple[np.ndarray, list[str]]:
+    codes, distinct = pd.factorize(table.cells[rows, column.index])
+    return codes, [clean(cell) for cell in distinct]
+
+
+def without_skipped_hours(table: Table, rows: np.ndarray, clock_s: np.ndarray) -> np.ndarray:
+    """Some exports keep an empty row for the hour that the clocks skip, on a Sunday night."""
+    day, second = np.divmod(clock_s[rows], DAY_S)
+    at_night = np.flatnonzero((day % 7 == 3) & (second >= 3600) & (second <= 4 * 3600))
+    month = day[at_night].astype("int64").astype("datetime64[D]").astype("datetime64[M]")
+    in_spring = at_night[np.isin(month.astype(int) % 12 + 1, (3, 9, 10))]
+    varying = [c.index for c in table.columns if c.is_numeric and len(set(c.sample)) > 1]
+    values = varying or [column.index for column in table.columns if column.is_numeric]
+    empty = [at for at in in_spring if all(map(is_blank, table.cells[rows[at], values]))]
+    return np.delete(rows, empty) if empty and len(empty) < len(rows) else rows
+
+
+def where(
+    table: Table, rows: np.ndarray, conditions: tuple[str, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that meet the conditions, and a number for the label of each.
+
+    Several values for one column are alternatives: labels of one series.
+    """
+    wanted: dict[Column, list[str]] = {}
+    for condition in conditions:
+        name, equals, value = condition.partition("=")
+        if not equals:
+            raise GeoHeatError(f"--where {condition!r}: must be COLUMN=VALUE")
+        wanted.setdefault(find_column(table.columns, name, "--where column"), []).append(value)
+    series = np.zeros(len(rows), int)
+    for column, values in wanted.items():
+        codes, labels = _labels(table, rows, column)
+        places = np.full(len(labels), -1)
+        for place, value in enumerate(values):
+            fits = np.array([label.casefold() == clean(value).casefold() for label in labels])
+            if not fits.any():
+                raise unknown("--where value", value, labels[:20])
+            places[fits] = place
+        kept = places[codes] >= 0
+        rows, series = rows[kept], (series * len(values) + places[codes])[kept]
+    return rows, series
+
+
+def in_one_unit(
+    table: Table, rows: np.ndarray, options: ReadOptions, notes: list[str]
+) -> tuple[np.ndarray, dict[Column, str]]:
+    """Where columns give each row's unit: which rows to keep, and the unit of each value column."""
+    keep = np.ones(len(rows), bool)
+    units: dict[Column, str] = {}
+    named = {find_column(table.columns, name, "--column") for name in options.column}
+    for column, owners in _unit_columns(table).items():
+        codes, labels = _labels(table, rows, column)
+        each = ["" if is_blank(label) else unit_in(label) or label for label in labels]
+        found = sorted(set(filter(None, each)))
+        if len(found) > 1 and (not named or named & set(owners)):
+            if options.unit is None or (unit := named_unit(options.unit)) not in found:
+                raise GeoHeatError(
+                    f"its rows come in several units ({column.name!r} holds {listed(found)}). "
+                    "Choose one with --unit."
+                )
+            notes.append(f"Only the rows in {unit} were read.")
+            keep &= np.array([own == unit for own in each])[codes]
+            found = [unit]
+        if len(found) == 1 and unit_in(found[0]):
+            units |= dict.fromkeys(owners, found[0])
+    return keep, units
+
+
+def _unit_columns(table: Table) -> dict[Column, list[Column]]:
+    """Each column of units, with the columns of values that it speaks of."""
+    found = [
+        column
+        for column in table.columns
+        if sum(len(cell) <= 12 and bool(unit_in(cell)) for cell in column.sample)
+        > len(column.sample) / 10
+        and not any(map(is_number, column.sample))
+    ]
+    values = [column for column in table.columns if column.is_numeric]
+    if len(found) == 1:
+        varying = [c for c in values if not c.unit and len(set(c.sample)) > 1]
+        return {found[0]: varying + [c for c in values if c.index + 1 == found[0].index] or values}
+    # Each stands after its values, unless the first one has none before it.
+    side = 1 if found and any(c.index + 1 == found[0].index for c in values) else -1
+    return {unit: [c for c in values if c.index + side == unit.index] for unit in found}

@@ -1,0 +1,135 @@
+"""The standard formats of weather, each with its own zone and its own meaning of a stamp.
+
+pvlib parses all but the test reference years of the German weather service (DWD). It gets text,
+never a name, as it would download a name that begins with "http".
+"""
+
+import io
+import re
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geoheat_env._support import GeoHeatError
+
+_NAMES = {"ghi": "ghi", "dni": "dni", "dhi": "dhi", "temp_air": "air_c"}
+_COMMON_YEAR = 2001
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """`frame` has stamps with a zone. Each row's interval begins `lead_hours` before its stamp."""
+
+    frame: pd.DataFrame
+    lead_hours: float
+    site: tuple[float, float] | None
+
+
+def parse_standard_weather(text: str) -> tuple[str, Parsed] | None:
+    """The format's name and the file's contents, or None if it is of no standard format."""
+    for name, (mark, parse) in _FORMATS.items():
+        if re.match(mark, text[:20_000]):
+            try:
+                parsed = parse(text)
+                frame = parsed.frame[[key for key in _NAMES if key in parsed.frame]]
+                frame = frame.rename(columns=_NAMES).astype(float)
+                frame["ghi"], frame.index[1]  # Either may be lacking.
+            except GeoHeatError:
+                raise
+            except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
+                raise GeoHeatError(
+                    f"it begins like {name} weather, but is cut short or was edited "
+                    f"({type(error).__name__}: {str(error)[:150]}). Use it as it was downloaded."
+                ) from None
+            # The formats mark a missing value by nines.
+            frame = frame.mask((frame.abs() >= 9000) | (frame <= -900))
+            if "air_c" in frame:
+                frame["air_c"] = frame["air_c"].mask(frame["air_c"] > 99)
+            return name, Parsed(frame, parsed.lead_hours, parsed.site)
+    return None
+
+
+def _epw(text: str) -> Parsed:
+    from pvlib import iotools
+
+    frame, meta = iotools.read_epw(io.StringIO(text))
+    # Rows within an hour share its stamp.
+    return Parsed(frame.groupby(level=0).mean(numeric_only=True), 0.0, _site(meta))
+
+
+def _tmy3(text: str) -> Parsed:
+    from pvlib import iotools
+
+    first, _, rest = text.partition("\n")
+    first = re.sub(r'"[^"]*"', "station", first)  # pvlib would split a name at its comma.
+    frame, meta = iotools.read_tmy3(io.StringIO(f"{first}\n{rest}"), coerce_year=_COMMON_YEAR)
+    return Parsed(frame, 1.0, _site(meta))
+
+
+def _tmy2(text: str) -> Parsed:
+    from pvlib import iotools
+
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "weather.tm2").write_text(text, "ascii", "replace")
+        frame, meta = iotools.read_tmy2(str(path))
+    frame = frame.rename(columns=str.lower).assign(temp_air=frame["DryBulb"] / 10)
+    return Parsed(frame, 0.0, _site(meta))
+
+
+def _pvgis(text: str) -> Parsed:
+    from pvlib import iotools
+
+    kind = "json" if text.lstrip().startswith("{") else "csv"
+    if "time(UTC)" in text:
+        frame, meta = iotools.read_pvgis_tmy(io.BytesIO(text.encode()), kind)
+    else:
+        frame, meta = iotools.read_pvgis_hourly(io.StringIO(text), kind)
+        if not re.search(r'Slope: 0 deg|"slope": ?\{"value": ?0\b', text[:2000]):
+            raise GeoHeatError(
+                "its irradiance is on a tilted plane. Download it from PVGIS with a slope of 0, "
+                "or take the typical year."
+            )
+        frame["ghi"] = frame.filter(regex="^poa_").sum(axis=1)
+    place = meta["inputs"].get("location", meta["inputs"])
+    offset_hours = place.get("irradiance time offset", place.get("irradiance_time_offset", 0.0))
+    # Each value is a satellite's picture of one moment, and stands for the hour around it.
+    return Parsed(frame, 0.5 - offset_hours, _site(place))
+
+
+def _nsrdb(text: str) -> Parsed:
+    from pvlib import iotools
+
+    frame, meta = iotools.read_nsrdb_psm4(io.StringIO(text))
+    step_hours = (frame.index[1] - frame.index[0]).total_seconds() / 3600
+    return Parsed(frame, step_hours / 2, _site(meta))
+
+
+def _dwd(text: str) -> Parsed:
+    """Hours 1 to 24 of central European standard time; B and D are direct and diffuse light."""
+    head, body = re.split(r"(?m)^\s*\*\*\*.*\n", text, maxsplit=1)
+    names = head.strip().splitlines()[-1].split()
+    frame = pd.read_csv(io.StringIO(body), sep=r"\s+", names=names, index_col=False)
+    days = pd.to_datetime({"year": _COMMON_YEAR, "month": frame["MM"], "day": frame["DD"]})
+    stamps = pd.DatetimeIndex(days + pd.to_timedelta(frame["HH"], "h")).tz_localize("Etc/GMT-1")
+    frame = frame.assign(ghi=frame["B"] + frame["D"], dhi=frame["D"], temp_air=frame["t"])
+    return Parsed(frame.set_index(stamps), 1.0, None)
+
+
+def _site(meta: dict) -> tuple[float, float]:
+    latitude, longitude = np.array([meta["latitude"], meta["longitude"]], float)
+    return float(latitude), float(longitude)
+
+
+# How each format begins, and its parser.
+_FORMATS: dict[str, tuple[str, Callable[[str], Parsed]]] = {
+    "EPW": (r"LOCATION,.*\nDESIGN CONDITIONS", _epw),
+    "TMY3": (r".*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),", _tmy3),
+    "TMY2": (r" ?\d{5} .* [NS] +\d+ +\d+ [EW] +\d+ +\d+ +-?\d+ *\n", _tmy2),
+    "PVGIS": (r'Latitude \(decimal degrees\)|\s*\{\s*"inputs": ?\{\s*"location"', _pvgis),
+    "NSRDB": (r"Source,Location ID,", _nsrdb),
+    "DWD": (r"(?s).*?\bMM +DD +HH\b[^\n]*\n\s*\*\*\*", _dwd),
+}
