@@ -27,10 +27,17 @@ def _group(panel: str) -> Callable[..., Any]:
 
 _values, _format = _group("What the values are"), _group("Where the file is ambiguous")
 _period, _solar, _price = _group("Period"), _group("Solar yield"), _group("Fuel price")
+_worth = _group("Investment and CO2")
+
+
+class _Flags:
+    def options(self) -> dict[str, Any]:
+        """The flags that were given, as keywords."""
+        return {k: v for k, v in vars(self).items() if k != "file" and v is not None}
 
 
 @dataclasses.dataclass(frozen=True)
-class FileFlags:
+class FileFlags(_Flags):
     """How to read one meter file."""
 
     file: Annotated[
@@ -65,10 +72,6 @@ class FileFlags:
     date_order: Annotated[str | None, _format("day-first or month-first.")] = None
     decimal: Annotated[str | None, _format("point or comma.")] = None
     encoding: Annotated[str | None, _format("The code page of text that is not Unicode.")] = None
-
-    def options(self) -> dict[str, Any]:
-        """The flags that were given, as keywords for `geoheat_env.data`."""
-        return {k: v for k, v in vars(self).items() if k != "file" and v is not None}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -114,7 +117,7 @@ class HouseFlags(FileFlags):
 
 
 @dataclasses.dataclass(frozen=True)
-class SpotFlags:
+class SpotFlags(_Flags):
     """Own electricity prices, for a command that reads no meter file."""
 
     spot_prices: flags.SpotPrices = None
@@ -142,14 +145,28 @@ class ReplayFlags(HouseFlags):
     ] = False
 
 
+@dataclasses.dataclass(frozen=True)
+class CostFlags(_Flags):
+    """The fields of `geoheat_studies.UnitCosts`."""
+
+    ground_eur_per_m2: Annotated[float | None, _worth("The storage, by area. Default: 75.")] = None
+    heat_pump_eur_per_kw: Annotated[float | None, _worth("By heat output. Default: 1937.")] = None
+    tank_eur_per_l: Annotated[float | None, _worth("Default: 0.875.")] = None
+    collector_eur_per_m2: Annotated[float | None, _worth("Default: 516.")] = None
+    collector_m2: Annotated[float | None, _worth("The area to price. Default: the fit's.")] = None
+    lifetime_years: Annotated[float | None, _worth("The time to pay back. Default: 20.")] = None
+    fuel_co2_kg_per_unit: Annotated[
+        float | None, _worth("Default: gas's for kWh and m3, oil's for l.")
+    ] = None
+    electricity_co2_kg_per_kwh: Annotated[float | None, _worth("Default: 0.209.")] = None
+
+
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each dataclass parameter, and hand `command` the dataclass."""
     groups: dict[str, Any] = {}
     flat: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
-        if isinstance(parameter.annotation, type) and issubclass(
-            parameter.annotation, FileFlags | SpotFlags
-        ):
+        if isinstance(parameter.annotation, type) and issubclass(parameter.annotation, _Flags):
             groups[name] = parameter.annotation
             flat += inspect.signature(parameter.annotation).parameters.values()
         else:

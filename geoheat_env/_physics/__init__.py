@@ -4,7 +4,7 @@ The modules that need SciPy are not listed here, so that an env starts without i
 """
 
 from geoheat_env._physics.action import Action, checked_actions
-from geoheat_env._physics.carnot import impossible_heat_pump
+from geoheat_env._physics.carnot import heat_pump_at_limits, impossible_heat_pump
 from geoheat_env._physics.layout import (
     DEMAND,
     DEMAND_NOISE,

@@ -1,34 +1,45 @@
-"""Whether a scenario's heat pump is one that thermodynamics allows."""
+"""The heat pump's rating, and whether thermodynamics allows it."""
+
+from typing import NamedTuple
 
 from geoheat_env._scenario import FixedRates, Scenario
 
 _ZERO_C_K = 273.15
 
 
-def impossible_heat_pump(scenario: Scenario) -> str | None:
-    """Why the heat pump gives more heat per kWh than Carnot's limit, if it does.
+class Rating(NamedTuple):
+    heat_kw: float
+    compressor_kw: float
+    carnot_cop: float
 
-    It is judged at the storage's lower limit, and with the tank full.
-    """
+
+def heat_pump_at_limits(scenario: Scenario) -> Rating:
+    """With the source at the storage's lower limit, and the tank at its upper one."""
     pumps, storage = scenario.pumps, scenario.storage
     supply_c = pumps.heat_pump_supply_c
     if pumps.heat_pump_above_tank_k is not None:
         supply_c = scenario.tank.max_c + pumps.heat_pump_above_tank_k
     lift_k = supply_c - storage.min_c
     compressor_kw = pumps.heat_pump_kw_per_k * lift_k
+    heat_kw = compressor_kw + storage.flow_w_per_k / 1000 * pumps.heat_pump_spread_k
     if isinstance(pumps.coupling, FixedRates):
-        heat_kw, cause = pumps.coupling.heat_pump_heat_kw, ""
-    else:
-        heat_kw = compressor_kw + storage.flow_w_per_k / 1000 * pumps.heat_pump_spread_k
-        cause = (
-            " The heat that it draws grows with storage.depth_m, pipes and flow_m_per_s; to enlarge "
-            "only the storage, raise storage.width_m."
-        )
-    carnot = (supply_c + _ZERO_C_K) / lift_k
-    if not storage.enabled or heat_kw <= carnot * compressor_kw:
+        heat_kw = pumps.coupling.heat_pump_heat_kw
+    return Rating(heat_kw, compressor_kw, (supply_c + _ZERO_C_K) / lift_k)
+
+
+def impossible_heat_pump(scenario: Scenario) -> str | None:
+    """Why the heat pump gives more heat per kWh than Carnot's limit, if it does."""
+    heat_kw, compressor_kw, carnot_cop = heat_pump_at_limits(scenario)
+    if not scenario.storage.enabled or heat_kw <= carnot_cop * compressor_kw:
         return None
-    cop = f"{heat_kw / compressor_kw:.1f}" if compressor_kw else "infinity"
+    cop = f"{heat_kw / compressor_kw:.1f}" if compressor_kw else "infinite"
+    cause = (
+        " The heat that it draws grows with storage.depth_m, pipes and flow_m_per_s; to enlarge "
+        "only the storage, raise storage.width_m."
+    )
     return (
-        f"The heat pump's COP (heat per electricity) is {cop}, above the physical limit of "
-        f"{carnot:.1f}, so savings are too high. Raise pumps.heat_pump_kw_per_k.{cause}"
+        f"The heat pump's COP (heat per electricity) is {cop}, above Carnot's physical limit of "
+        f"{carnot_cop:.1f}, so savings are too high. Raise pumps.heat_pump_kw_per_k."
+        + cause
+        * scenario.pumps.conserving
     )

@@ -8,7 +8,7 @@ from geoheat_studies._demo import demo
 from geoheat_studies._evaluate import evaluate
 from geoheat_studies._figures import figures
 from geoheat_studies._report import Report, report
-from geoheat_studies._size import Sizing, size
+from geoheat_studies._size import Sizing, UnitCosts, size
 from geoheat_studies._sweep import SweepResult, sweep
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "Report",
     "Sizing",
     "SweepResult",
+    "UnitCosts",
     "backtest",
     "bound",
     "converge",

@@ -1,5 +1,6 @@
 """Commands that say what a storage saves."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -7,19 +8,11 @@ import typer
 
 from geoheat_cli import _flags as flags
 from geoheat_cli._console import emit, progress_bars, table
-from geoheat_cli._meter_options import ReplayFlags, SpotFlags, with_flag_groups
+from geoheat_cli._meter_options import CostFlags, ReplayFlags, SpotFlags, with_flag_groups
 from geoheat_env import load_scenario
 from geoheat_env._scenario import HOURS_PER_YEAR, whole_year
 
 _KEYS = ("cost_eur", "saving_eur", "fuel_units", "electricity_kwh", "hours_out_of_limits")
-_COLUMNS = {
-    "tank_l": "tank, l",
-    "storage_m3": "storage, m3",
-    "yearly_cost_eur": "cost, EUR",
-    "yearly_saving_eur": "saving, EUR",
-    "saving_ci95_eur": "+/- 95%",
-    "hours_out_of_limits": "hours out of limits",
-}
 
 
 @with_flag_groups
@@ -82,6 +75,7 @@ def backtest(
 @with_flag_groups
 def size(
     spot: SpotFlags,
+    costs: CostFlags,
     scenario: flags.Scenario = "house",
     storage_m3: Annotated[
         list[float] | None,
@@ -95,8 +89,9 @@ def size(
     scheduler: flags.Scheduler = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Yearly cost under dp for each storage and tank size, and the saving over no storage."""
+    """Is a storage worth it? Savings, payback and CO2 for several sizes, as one HTML page."""
     import geoheat_studies
+    from geoheat_studies._size import COLUMNS, shown
 
     house = load_scenario(scenario)
     with progress_bars() as track:
@@ -104,6 +99,7 @@ def size(
             spot.applied_to(whole_year(house) if spot.spot_prices else house),
             storage_m3=storage_m3,
             tank_l=tank_l,
+            costs=geoheat_studies.UnitCosts(**costs.options()),
             episodes=episodes,
             resolution=resolution,
             out=out,
@@ -116,14 +112,17 @@ def size(
     house = result.scenario
     hours = house.time.steps * house.time.step_hours
     scaled = "" if hours == HOURS_PER_YEAR else f", scaled up from {hours:,.0f} hours"
-    lines = ([f"{row[key]:,.0f}" for key in _COLUMNS] for row in result.sizes)
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=1)
     emit(
         result.to_dict(),
         as_json,
-        table(list(_COLUMNS.values()), lines, f"{house.name}: one year{scaled}"),
-        "Savings are in running costs, against the same tank with no storage. "
-        "They leave out the investment.",
-        f"wrote {result.plot} and {out / 'size.csv'}",
+        table(
+            list(COLUMNS.values()), shown(result.sizes, COLUMNS), f"{house.name}: one year{scaled}"
+        ),
+        "Savings are against the same tank with no storage and no heat pump.",
+        result.verdict,
+        f"wrote {result.page}, {result.plot} and {out / 'size.csv'}",
     )
     if result.failed:
         raise typer.Exit(1)

@@ -61,5 +61,9 @@ def with_cold_spells(process: Process, variance: float, notes: list[str]) -> Pro
     yearly = [cycle for cycle in process.mean.cycles if cycle.period_hours == HOURS_PER_YEAR]
     # Cold spells matter most when the demand is highest.
     swings = [Cycle(**{**dict(cycle), "amplitude": 0.5}) for cycle in yearly if cycle.amplitude]
-    shape = process.volatility if process.variance > variance else Seasonal(mean=1.0, cycles=swings)
+    shape = (
+        process.volatility
+        if process.variance > variance
+        else Seasonal(mean=1.0, cycles=tuple(swings))
+    )
     return with_deviation(process, *closest_process(spreads, DEMAND_WINDOWS, 1e-3, 3), shape)

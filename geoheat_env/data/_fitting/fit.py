@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -130,7 +130,7 @@ def fit_scenario(
         )
     elif plant.weeks:
         raise GeoHeatError(f"--base {plant.name} pays hourly prices, so it needs --spot-prices")
-    spreads = _checks(residual, price)
+    spreads = _checks("demand", residual) + (_checks("price", price) if price else [])
     warnings += _spread_warnings(spreads)
     summary = _summary(history, residual, price)
     record = FitRecord(
@@ -138,9 +138,9 @@ def fit_scenario(
         digest=fitted_digest(scenario),
         has_seasons=not flat_year,
         collector_m2=settings.collector_m2,
-        spreads=spreads,
-        warnings=warnings,
-        notes=history.notes,
+        spreads=tuple(spreads),
+        warnings=tuple(warnings),
+        notes=tuple(history.notes),
     )
     warnings += size_warnings(scenario, history.demand_kw - history.solar_kw, history.step_hours)
     checks = [{**dict(spread), "unit": spread.unit, "error": spread.error} for spread in spreads]
@@ -148,14 +148,12 @@ def fit_scenario(
     return Fit(scenario.replace(fit=record), tuple(warnings), summary, residual, price)
 
 
-def _checks(residual: Fitted, price: Fitted | None) -> list[Spread]:
+def _checks(name: Literal["demand", "price"], fitted: Fitted) -> list[Spread]:
     found = []
-    for name, fitted in (("demand", residual), ("price", price)):
-        for hours, spread in fitted.process.spreads.items() if fitted else ():
-            assert fitted is not None
-            summed = hours if name == "demand" else 1
-            data, own = (round(summed * each, 6) for each in (spread, fitted.process.spread(hours)))
-            found.append(Spread(of=name, hours=hours, data=data, scenario=own))
+    for hours, spread in fitted.process.spreads.items():
+        summed = hours if name == "demand" else 1
+        data, own = (round(summed * each, 6) for each in (spread, fitted.process.spread(hours)))
+        found.append(Spread(of=name, hours=hours, data=data, scenario=own))
     return found
 
 
@@ -163,7 +161,7 @@ def _spread_warnings(spreads: list[Spread]) -> list[str]:
     return [
         f"The scenario's {spread.title} varies {abs(spread.error):.0%} "
         f"{'more' if spread.error > 0 else 'less'} than the data's ({spread.scenario:.3g} against "
-        f"{spread.data:.3g} {spread.unit}). Check results with geoheat backtest, which replays the data."
+        f"{spread.data:.3g} {spread.unit}). geoheat backtest replays the data themselves."
         for spread in spreads
         if abs(spread.error) > TOLERATED_SPREAD_ERROR
     ]

@@ -15,6 +15,7 @@ from geoheat_env.data._reading import HOUR_S, HouseOptions, Weather
 FLUID_C = 50.0
 _ASSUMED_AIR_C = 10.0
 _FURTHEST_DEG = 3.0
+_LOWEST_SUN = np.sin(np.radians(5))
 
 
 def house_yield_kw(
@@ -31,6 +32,12 @@ def house_yield_kw(
         values["air_c"] = np.full(len(values["ghi"]), _ASSUMED_AIR_C)
         notes.append(
             f"The air was assumed to be at {_ASSUMED_AIR_C:g} C; --temp-column names a column."
+        )
+    if _split_is_a_placeholder(values):
+        values = {key: values[key] for key in ("ghi", "air_c")}
+        notes.append(
+            "The weather has no direct or no diffuse light for weeks on end, which no sky has. "
+            "Both were estimated from the global irradiance."
         )
     own_offset_s = utc_offset_s if weather.utc_offset_s is None else weather.utc_offset_s
     own_offset_s += clock_error_s(weather.hours, values["ghi"], own_offset_s, site, notes)
@@ -51,6 +58,12 @@ def house_yield_kw(
         ]
     pairs = np.where(np.isnan(pairs), pairs[::-1], pairs)
     return (1 - share) * pairs[0] + share * pairs[1]
+
+
+def _split_is_a_placeholder(values: dict[str, np.ndarray]) -> bool:
+    """Stations that measure only the global irradiance fill the other two columns with zeros."""
+    parts = [values[key] for key in ("dni", "dhi") if key in values]
+    return len(values["ghi"]) > 24 * 60 and any(np.nansum(part) <= 0 for part in parts)
 
 
 def _typical_year(hours: np.ndarray, kw: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -102,7 +115,10 @@ def collector_yield_kw(
             "--longitude (west is negative)."
         )
     parts = weather
-    if "dni" not in weather or "dhi" not in weather:
+    if "dhi" in weather and "dni" not in weather:
+        direct = np.maximum(ghi - weather["dhi"], 0)
+        parts = {**weather, "dni": direct / np.maximum(np.cos(np.radians(zenith)), _LOWEST_SUN)}
+    elif "dhi" not in weather:
         parts = pvlib.irradiance.erbs(ghi, zenith, sun.index.day_of_year.to_numpy())
     azimuth = options.azimuth_deg
     if azimuth is None:

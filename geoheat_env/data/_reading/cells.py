@@ -4,13 +4,16 @@ import csv
 import io
 import re
 from dataclasses import replace
+from itertools import zip_longest
 
+import numpy as np
 import pandas as pd
 
 from geoheat_env._support import GeoHeatError
 from geoheat_env.data._reading.green_button import read_green_button
 from geoheat_env.data._reading.numbers import is_number
 from geoheat_env.data._reading.options import ReadOptions
+from geoheat_env.data._reading.packed import WIDEST, as_bytes, unpack, width_for
 from geoheat_env.data._reading.sheet import MOST_COLUMNS, Sheet
 from geoheat_env.data._reading.source import (
     OLD_EXCEL,
@@ -19,9 +22,12 @@ from geoheat_env.data._reading.source import (
     as_text,
     check_shape,
     check_size,
+    count_lines,
 )
 from geoheat_env.data._reading.stamps import is_stamp
 from geoheat_env.data._reading.workbook import read_workbook
+
+LONG_ROWS = 10_000
 
 
 def read_sheets(raw: bytes, options: ReadOptions) -> list[Sheet]:
@@ -40,18 +46,42 @@ def read_sheets(raw: bytes, options: ReadOptions) -> list[Sheet]:
 
 def _delimited(text: str) -> Sheet:
     lines = text[:SAMPLE_CHARACTERS].split("\n")
-    separator = _separator(lines)
+    separator = _separator(lines[:1000])
     # The spare column lets a row with a cell too many get this reader's own message.
     width = max(line.count(separator) for line in lines) + 2
     check_size(width - 1, MOST_COLUMNS, "columns")
-    check_shape(text.count("\n"), width)
+    raw = text.encode(errors="replace")
+    check_shape(rows := count_lines(raw), width)
+    if rows > LONG_ROWS and (packed := _packed(raw, separator, lines, width)):
+        last = len(packed[0]) - 1
+        between = np.linspace(0, last, 2000, dtype=int)
+        shown = np.unique(np.r_[:1000, between, last - 99 : last].clip(0, last))
+        cells = np.column_stack([unpack(column[shown]) for column in packed])
+        return Sheet(cells, separator=separator, packed=packed)
+    return Sheet(_parse(raw, separator, width, object).to_numpy(), separator=separator)
+
+
+def _packed(raw: bytes, separator: str, lines: list[str], width: int) -> tuple[np.ndarray, ...]:
+    """The columns, if no cell is much longer than those of the first and the last lines."""
+    last = raw[-5000:].decode(errors="replace").split("\n")[1:]
+    rows = csv.reader((line[: 100 * WIDEST] for line in lines[:500] + last), delimiter=separator)
+    longest = [
+        max(len(cell.encode()) for cell in set(cells)) for cells in zip_longest(*rows, fillvalue="")
+    ]
+    widths = [width_for(min(size + 2, WIDEST)) for size in (longest + [0] * width)[:width]]
+    frame = _parse(raw, separator, width, {at: f"S{size}" for at, size in enumerate(widths)})
+    columns = tuple(np.asarray(frame[at], f"S{size}") for at, size in enumerate(widths))
+    return () if any(as_bytes(column)[:, -1].any() for column in columns) else columns
+
+
+def _parse(raw: bytes, separator: str, width: int, dtype: object) -> pd.DataFrame:
     try:
-        frame = pd.read_csv(
-            io.BytesIO(text.encode(errors="replace")),
+        return pd.read_csv(
+            io.BytesIO(raw),
             sep=separator,
             names=range(width),
             index_col=False,
-            dtype=object,
+            dtype=dtype,
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
@@ -61,7 +91,6 @@ def _delimited(text: str) -> Sheet:
         if "EOF inside string" in reason:
             reason = reason.replace("EOF inside string starting at", "a quote never closes after")
         raise GeoHeatError(f"it is not a well-formed table: {reason}") from None
-    return Sheet(frame.to_numpy(), separator=separator)
 
 
 def _separator(lines: list[str]) -> str:

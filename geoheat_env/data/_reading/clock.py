@@ -11,6 +11,7 @@ import pandas as pd
 
 from geoheat_env._support import GeoHeatError
 from geoheat_env.data._reading.headings import details
+from geoheat_env.data._reading.intervals import usual
 from geoheat_env.data._reading.stamps import DAY_S, show
 from geoheat_env.data._reading.units import words
 
@@ -156,29 +157,28 @@ def _standard_offset_s(zone: datetime.tzinfo, clock_s: float) -> float:
 
 def _to_utc(clock_s: np.ndarray, labels: np.ndarray, zone: datetime.tzinfo) -> np.ndarray:
     # Clocks change on a quarter of an hour, so one look-up serves each quarter.
-    codes, quarters_s = pd.factorize(clock_s // 900 * 900)
-    index = pd.DatetimeIndex(quarters_s.astype("int64").astype("datetime64[s]"))
+    codes, quarters_s = pd.factorize(clock_s.astype("int64") // 900 * 900)
+    index = pd.DatetimeIndex(quarters_s.astype("datetime64[s]"))
 
-    def as_utc(summer: bool) -> np.ndarray:
+    def to_utc_s(summer: bool) -> np.ndarray:
         local = index.tz_localize(zone, ambiguous=np.full(len(index), summer), nonexistent="NaT")
-        utc_s = (local - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
-        return clock_s + (utc_s - quarters_s)[codes]
+        return (local - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy() - quarters_s
 
-    one, other = as_utc(True), as_utc(False)
-    utc_s, later_s = np.minimum(one, other), np.maximum(one, other)
+    one, other = to_utc_s(True), to_utc_s(False)
+    utc_s, apart_s = clock_s + np.minimum(one, other)[codes], np.abs(one - other)
     # In the hour that comes twice, the second pass begins where the clock steps back.
-    twice = np.flatnonzero(later_s > utc_s)
+    twice = np.flatnonzero((apart_s > 0)[codes])
     stamps = pd.Series(clock_s[twice])
     night = [(stamps + DAY_S / 2) // DAY_S, labels[twice]]
     second = twice[(stamps <= stamps.groupby(night).cummax().groupby(night).shift()).to_numpy()]
-    utc_s[second] = later_s[second]
+    utc_s[second] += apart_s[codes[second]]
     return utc_s
 
 
 def _without_summer_time(clock: Clock, notes: list[str]) -> np.ndarray:
     """Undo clock changes if the stamps jump exactly when some region's clocks do."""
     clock_s, steps_s = clock.clock_s, np.diff(clock.clock_s)
-    if not (steps_s > 0).any() or (step_s := np.median(steps_s[steps_s > 0])) > 3600 * 1.1:
+    if not (steps_s > 0).any() or (step_s := usual(steps_s[steps_s > 0])) > 3600 * 1.1:
         return clock_s
     odd = (steps_s <= 0) | (steps_s > max(1.5 * step_s, 3600))
     if not odd.any() or not clock.has_year:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from geoheat_env._support import GeoHeatError
-from geoheat_env.data._reading.intervals import Intervals
+from geoheat_env.data._reading.intervals import Intervals, usual
 from geoheat_env.data._reading.stamps import show
 from geoheat_env.data._reading.units import words
 
@@ -22,13 +22,13 @@ def counter_sign(values: np.ndarray, label: str = "", kw_per_value: float = 0.0)
     known = values[np.isfinite(values)]
     changes = np.diff(known)
     rises, falls = (changes > 0).sum(), changes < 0
-    real_falls = (known[1:][falls] > 0.1 * known[:-1][falls]).sum()
+    real_falls = np.count_nonzero(falls & (known[1:] > 0.1 * known[:-1]))
     if rises >= 5 and falls.sum() <= 0.15 * rises and real_falls <= 0.02 * rises:
         return "keeps rising"
     known = known[known > 0]  # A logger writes 0 when it cannot reach the meter.
     if len(known) < max(2, len(changes) / 2):
         return None
-    changes, level = np.diff(known), np.median(known)
+    changes, level = np.diff(known), usual(known)
     large = level * kw_per_value > _IMPLAUSIBLY_STEADY_KW
     if np.abs(changes).max() > 0.1 * level and not (large and np.mean(changes == 0) > 0.5):
         return None
@@ -40,6 +40,8 @@ def counter_sign(values: np.ndarray, label: str = "", kw_per_value: float = 0.0)
 
 def added_counters(parts: np.ndarray) -> np.ndarray:
     """The sum of counters, (times, counters), of which each stands still until its next reading."""
+    if parts.shape[1] == 1:
+        return parts[:, 0]
     places = np.where(np.isfinite(parts), np.arange(len(parts))[:, None], -1)
     latest = np.maximum.accumulate(places, axis=0)
     latest = np.where(latest < 0, np.argmax(places >= 0, axis=0), latest)
@@ -86,7 +88,7 @@ def _faulty(readings: np.ndarray) -> np.ndarray:
     changes = np.diff(readings)
     rises = changes[changes > 0]
     faulty = np.zeros(len(readings), bool)
-    large = 10 * np.quantile(rises, 0.9, method="lower") if len(rises) else 0.0
+    large = 10 * usual(rises, 0.9) if len(rises) else 0.0
     for at in np.flatnonzero(changes < 0) + 1:
         if faulty[at]:
             continue

@@ -1,5 +1,6 @@
 """From values at stamps to amounts over intervals, and from those to hourly means."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +20,13 @@ class Intervals:
     end_s: np.ndarray
     amount: np.ndarray
 
-    @property
+    @functools.cached_property
     def hours(self) -> np.ndarray:
         return (self.end_s - self.start_s) / HOUR_S
 
     def only(self, keep: np.ndarray) -> "Intervals":
+        if keep.dtype == bool and keep.all():
+            return self
         return Intervals(self.start_s[keep], self.end_s[keep], self.amount[keep])
 
     def gaps(self) -> list[tuple[float, float]]:
@@ -59,21 +62,27 @@ class Spacing:
     is_gap: np.ndarray
 
 
+def usual(values: np.ndarray, share: float = 0.5) -> float:
+    """The value that `share` of them do not exceed, judged by up to 100,000 from all over."""
+    picks = np.linspace(0, len(values) - 1, min(len(values), 99_991)).astype(int)
+    return float(np.quantile(values[picks], share, method="lower"))
+
+
 def spacing(time_s: np.ndarray, max_gap_hours: float | None) -> Spacing:
     if len(time_s) < 2:
         raise GeoHeatError("it has only one stamp, so its time step is unknown")
     steps_s = np.diff(time_s)
     # The lower median is no gap, even in a short file; the upper one is no day of 23 hours.
-    alike = np.abs(steps_s / np.quantile(steps_s, 0.5, method="lower") - 1) <= 0.1
-    step_s = float(np.quantile(steps_s[alike], 0.5, method="higher"))
+    alike = np.abs(steps_s / usual(steps_s) - 1) <= 0.1
+    step_s = -usual(-steps_s[alike])
     regular = bool(alike.mean() >= 0.5)
-    if _is_on_a_grid(steps_s) and not regular:
+    if not regular and _is_on_a_grid(steps_s):
         step_s, regular = float(steps_s.min()), True
     # A long run of equal distances is a step of its own: portals thin out older data.
     starts = np.flatnonzero(np.diff(steps_s, prepend=0))
     runs = starts[np.diff(starts, append=len(steps_s)) >= _SHORTEST_RUN]
     usual_s = np.full(len(steps_s), step_s)
-    if regular and len(runs):
+    if regular and (steps_s[runs] != step_s).any():
         latest = np.searchsorted(runs, np.arange(len(steps_s)), "right") - 1
         usual_s = np.where(latest < 0, step_s, steps_s[runs][latest])
     longest_s = 1.5 * usual_s if regular else np.maximum(5 * usual_s, HOUR_S)

@@ -44,8 +44,7 @@ def rearranged(sheet: Sheet) -> Sheet:
 def _dates_across_columns(sheet: Sheet) -> Sheet | None:
     for index, row in _top_rows(sheet, rows=20):
         dates = {cell for cell in row if is_stamp(cell)}
-        below = sheet.cells[index + 1 : index + 9].ravel()
-        if len(dates) >= max(3, sum(map(bool, row)) - 2) and not any(map(is_stamp, below)):
+        if len(dates) >= max(3, sum(map(bool, row)) - 2) and not _has_stamps(sheet):
             return replace(sheet, cells=sheet.cells[index:].T, separator=None)
     return None
 
@@ -106,7 +105,9 @@ def _date_in_parts(sheet: Sheet) -> Sheet | None:
         return None
     body = sheet.cells[index + 1 :]
     months = mapped(body[:, parts["month"]], _month_text)
-    if not _mostly(months, str.isdecimal) or ("hour" in parts and "day" not in parts):
+    if not _mostly(months, lambda m: m.isdecimal() and len(m) < 3) or (
+        "hour" in parts and "day" not in parts
+    ):
         return None
     days = mapped(body[:, parts["day"]], _whole) if "day" in parts else np.full(len(body), "1")
     year = _LEAP_YEAR if ((months == "2") & (days == "29")).any() else _COMMON_YEAR

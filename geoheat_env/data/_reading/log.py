@@ -12,11 +12,16 @@ from geoheat_env._support import GeoHeatError, PathLike
 from geoheat_env.data._reading.cells import read_sheets
 from geoheat_env.data._reading.clock import Clock, standard_time, stated_zone
 from geoheat_env.data._reading.headings import details
-from geoheat_env.data._reading.numbers import clean, decimal_marks, parse_numbers
+from geoheat_env.data._reading.numbers import decimal_marks, parse_numbers
 from geoheat_env.data._reading.options import ReadOptions
 from geoheat_env.data._reading.periods import Marks, find_marks
-from geoheat_env.data._reading.rows import data_rows, in_one_unit, where, without_skipped_hours
-from geoheat_env.data._reading.sheet import mapped
+from geoheat_env.data._reading.rows import (
+    data_rows,
+    in_one_unit,
+    labels_of,
+    where,
+    without_skipped_hours,
+)
 from geoheat_env.data._reading.source import read_source
 from geoheat_env.data._reading.stamps import DAY_S, ZONE_HOURS, Stamps, is_stamp, parse_stamps, show
 from geoheat_env.data._reading.table import Column, Table, find_table, listed
@@ -67,7 +72,7 @@ class Log:
 
     def series(self, column: Column) -> Series:
         numbers = self.table.row_numbers(self.rows)
-        cells = self.table.cells[self.rows, column.index]
+        cells = self.table.packed(column.index)[self.rows]
         try:
             values, cell_unit = parse_numbers(cells, numbers, self.decimal_mark)
         except GeoHeatError as error:
@@ -79,8 +84,9 @@ class Log:
         starts = np.flatnonzero(np.diff(time_s, prepend=-np.inf))
         parts = []
         for label in np.flatnonzero(np.bincount(labels)):
-            own = np.where(labels == label, values, np.nan)
-            lowest, highest = np.fmin.reduceat(own, starts), np.fmax.reduceat(own, starts)
+            lowest = highest = own = np.where(labels == label, values, np.nan)
+            if len(starts) < len(own):
+                lowest, highest = np.fmin.reduceat(own, starts), np.fmax.reduceat(own, starts)
             if (lowest < highest).any():
                 raise self._clash(kept[starts[np.argmax(lowest < highest)]], numbers)
             parts.append(lowest)
@@ -104,8 +110,7 @@ class Log:
         stacked = np.mean(np.diff(self.time_s) == 0) > 0.05
         labels = [column for column in self.table.columns if stacked and not column.unit]
         for column in sorted(labels, key=lambda column: column.is_numeric):
-            cells = pd.Series(self.table.cells[self.rows, column.index])
-            names = [clean(name) for name in cells.unique()[:101]]
+            cells, names = labels_of(self.table, self.rows, column)
             pairs = pd.DataFrame({"time": self.time_s, "series": cells})
             if 1 < len(names) <= min(100, len(cells) / 3) and pairs.duplicated().mean() < 0.01:
                 return GeoHeatError(
@@ -147,7 +152,7 @@ def log_from(raw: bytes, options: ReadOptions) -> Log:
 
     def parse(cells: np.ndarray) -> np.ndarray:
         # With the stamps beside them, days and months come in the same order for both.
-        both = np.append(cells, table.cells[rows, table.date.index])
+        both = np.append(cells, table.packed(table.date.index)[rows])
         return parse_stamps(both, None, order, counts=False).clock_s[: len(cells)]
 
     marks = find_marks(table, rows, stamps, options.stamp, parse)
@@ -172,26 +177,27 @@ def _date_order(table: Table, options: ReadOptions) -> str | None:
 
 
 def _stamps(table: Table, order: str | None) -> Stamps:
-    times = table.cells[:, table.time_of_day.index] if table.time_of_day else None
+    times = table.packed(table.time_of_day.index) if table.time_of_day else None
     counts = not any(map(is_stamp, table.date.sample))
-    stamps = parse_stamps(table.cells[:, table.date.index], times, order, counts)
+    stamps = parse_stamps(table.packed(table.date.index), times, order, counts)
     for column in table.columns:
         zones = column.sample and all(cell.lower() in ZONE_HOURS for cell in column.sample)
         if zones and np.isnan(stamps.utc_offset_s).all():
-            hours = mapped(table.cells[:, column.index], lambda c: ZONE_HOURS.get(c.lower()))
-            return replace(stamps, utc_offset_s=3600 * hours.astype(float))
+            codes, names = labels_of(table, np.arange(len(stamps.clock_s)), column)
+            hours = np.array([ZONE_HOURS.get(name.lower(), np.nan) for name in names])
+            return replace(stamps, utc_offset_s=3600 * hours[codes])
     return stamps
 
 
 def _with_last_midnights(stamps: Stamps, rows: np.ndarray) -> Stamps:
     """The stamps of `rows`. Where 00:00 closes each day's rows, it means 24:00."""
     clock_s = stamps.clock_s[rows]
-    midnights = np.flatnonzero(clock_s[1:] % DAY_S == 0) + 1
-    back_s = clock_s[midnights - 1] - clock_s[midnights]
-    closing = midnights[(back_s > DAY_S / 2) & (back_s < DAY_S)]
-    closes = len(closing) > len(midnights) / 2 and clock_s[0] % DAY_S > 0
+    back = np.flatnonzero(clock_s[1:] < clock_s[:-1]) + 1
+    back_s = clock_s[back - 1] - clock_s[back]
+    closing = back[(clock_s[back] % DAY_S == 0) & (back_s > DAY_S / 2) & (back_s < DAY_S)]
+    closes = len(closing) > 0 and len(closing) > np.count_nonzero(clock_s % DAY_S == 0) / 2
     clock_s[closing] += DAY_S * closes
-    return Stamps(clock_s, stamps.utc_offset_s[rows], stamps.counts_to_24 or closes)
+    return Stamps(clock_s, stamps.utc_offset_s[rows], bool(stamps.counts_to_24 or closes))
 
 
 def _fillers(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from geoheat_env.data._reading.intervals import (
     held,
     over_periods,
     spacing,
+    usual,
 )
 from geoheat_env.data._reading.log import Log, Series, naming, read_log
 from geoheat_env.data._reading.options import ReadOptions
@@ -174,7 +175,9 @@ def read_energy(log: Log, column: Column, options: ReadOptions, flag: str = "--u
         )
     if not len(intervals.amount):
         raise GeoHeatError(f"column {column.name!r} never rises; leave out --cumulative")
-    bridged = intervals.only(_bridges(intervals, time_s, steps) & bool(options.cumulative))
+    bridged = (
+        _bridges(intervals, time_s, steps) if options.cumulative else intervals.only(np.arange(0))
+    )
     _note_oddities(column, steps, intervals, bridged, notes)
     return Energy(column, unit, kind, steps, blanks, intervals, bridged)
 
@@ -212,10 +215,11 @@ def _refuse_doubt(log: Log) -> None:
         log.notes.append(log.marks.note)
 
 
-def _bridges(intervals: Intervals, time_s: np.ndarray, steps: Spacing) -> np.ndarray:
-    first, last = np.searchsorted(time_s, (intervals.start_s, intervals.end_s))
-    skips = steps.is_gap[np.minimum(first, len(time_s) - 2)] | (last - first > 1)
-    return skips & (intervals.hours > 1)
+def _bridges(intervals: Intervals, time_s: np.ndarray, steps: Spacing) -> Intervals:
+    """A counter's intervals of over an hour in which readings are missing."""
+    long = intervals.only(intervals.hours > 1)
+    first, last = np.searchsorted(time_s, (long.start_s, long.end_s))
+    return long.only(steps.is_gap[np.minimum(first, len(time_s) - 2)] | (last - first > 1))
 
 
 def _note_oddities(
@@ -236,9 +240,7 @@ def _note_oddities(
         minutes = ", ".join(f"{step_s / 60:g}" for step_s in np.unique(steps.usual_s)[:5])
         notes.append(f"The step changes within the file: {minutes} minutes.")
     power_kw = intervals.amount / intervals.hours
-    outliers = np.abs(power_kw) > 50 * (
-        np.quantile(np.abs(power_kw), 0.99, method="lower") or np.inf
-    )
+    outliers = np.abs(power_kw) > 50 * (usual(np.abs(power_kw), 0.99) or np.inf)
     for odd, what in ((power_kw < 0, "negative values"), (outliers, "values far above the rest")):
         if odd.any():
             notes.append(

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 
 from geoheat_env._support import GeoHeatError
+from geoheat_env.data._reading.packed import as_bytes, distinct, unpack
 from geoheat_env.data._reading.units import SPELLINGS, UNITS
 
 _BLANK = re.compile(
@@ -26,6 +26,8 @@ _GROUPED = {
 }
 _OTHER_MARK = {".": ",", ",": "."}
 _LARGEST = 1e15
+_CACHED_CELLS = 16_384
+_POWERS_OF_TEN = 10.0 ** np.arange(256)
 
 
 def clean(cell: str) -> str:
@@ -62,39 +64,53 @@ def decimal_marks(cells: Iterable[str]) -> Counter[str]:
 def parse_numbers(
     cells: np.ndarray, rows: np.ndarray, usual_mark: str | None
 ) -> tuple[np.ndarray, str | None]:
-    """The values, with NaN for blanks, and the unit if the cells carry one.
+    """The values of packed cells, with NaN for blanks, and the unit if the cells carry one.
 
     `usual_mark` is the decimal mark to take where the cells themselves leave it open.
     """
-    picked = cells[:: len(cells) // 2000 + 1]
-    own = decimal_marks(picked) or decimal_marks(pd.unique(cells[:200_000])[:20_000])
+    own = decimal_marks(unpack(cells[:: len(cells) // 2000 + 1]))
+    own = own or decimal_marks(distinct(cells[:200_000])[1][:20_000])
     mark = own.most_common(1)[0][0] if own else usual_mark
-    values = _plain_numbers(cells, mark)
+    values = plain_numbers(cells, mark)
     odd = ~(np.abs(values) <= _LARGEST)
     values[odd], unit = _spelled_numbers(cells[odd], rows[odd], mark)
     return values, unit
 
 
-def _plain_numbers(cells: np.ndarray, mark: str | None) -> np.ndarray:
-    """All at once; NaN for whatever is more than digits with that decimal mark."""
-    if mark != ".":
-        swap = str.maketrans({".": "x", ",": "." if mark else "x"})
-        cells = np.array("\0".join(cells).translate(swap).split("\0"), object)
-    return np.array(pd.to_numeric(cells, errors="coerce"), float)
+def plain_numbers(cells: np.ndarray, mark: str | None) -> np.ndarray:
+    """Of packed cells; NaN for whatever is more than a sign and digits with that decimal mark."""
+    parts = np.array_split(as_bytes(cells), len(cells) // _CACHED_CELLS + 1)
+    return np.concatenate([_from_digits(part.T.copy(), ord(mark or "0")) for part in parts])
+
+
+def _from_digits(places: np.ndarray, mark: int) -> np.ndarray:
+    """`places` is (width, cells). Each step takes one place of all cells."""
+    digits = places - ord("0")
+    is_digit, negative = digits < 10, places[0] == ord("-")
+    is_mark = (places == mark) & ~is_digit
+    is_other = ~is_digit & ~is_mark & (places != 0)
+    is_other[0] &= ~negative
+    whole, decimals, marks = np.zeros(len(negative)), *np.zeros((2, len(negative)), np.uint8)
+    for at in np.flatnonzero(places.any(axis=1)):
+        whole = whole * (1 + 9 * is_digit[at].view(np.uint8)) + digits[at] * is_digit[at]
+        decimals += is_digit[at] & (marks > 0)
+        marks += is_mark[at]
+    plain = is_digit.any(axis=0) & ~is_other.any(axis=0) & (marks < 2)
+    return np.where(plain, np.where(negative, -whole, whole) / _POWERS_OF_TEN[decimals], np.nan)
 
 
 def _spelled_numbers(
     cells: np.ndarray, rows: np.ndarray, mark: str | None
 ) -> tuple[np.ndarray, str | None]:
-    codes, distinct = pd.factorize(cells)
-    values = np.full(len(distinct), np.nan)
+    codes, texts = distinct(cells)
+    values = np.full(len(texts), np.nan)
     units = set()
 
     def refuse(index: int, reason: str) -> GeoHeatError:
         row = rows[np.argmax(codes == index)]
-        return GeoHeatError(f"row {row}: {distinct[index][:40]!r} {reason}")
+        return GeoHeatError(f"row {row}: {texts[index][:40]!r} {reason}")
 
-    for index, cell in enumerate(distinct):
+    for index, cell in enumerate(texts):
         match = _NUMBER.fullmatch(cell) or _NUMBER.fullmatch(clean(cell))
         if match is None:
             if is_blank(cell):

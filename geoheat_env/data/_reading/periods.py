@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoheat_env.data._reading.headings import names_end, names_start
+from geoheat_env.data._reading.packed import pack
 from geoheat_env.data._reading.sheet import mapped
 from geoheat_env.data._reading.stamps import DAY_S, Stamps, show, span_end
 from geoheat_env.data._reading.table import Table
@@ -38,8 +39,8 @@ def find_marks(
     stated: str | None,
     parse: Callable[[np.ndarray], np.ndarray],
 ) -> Marks:
-    """`stamps` are those of `rows`. `parse` turns other cells into stamps on the same clock."""
-    distinct_s = pd.unique(stamps.clock_s)
+    """`stamps` are those of `rows`. `parse` reads other packed cells on the same clock."""
+    distinct_s = pd.unique(stamps.clock_s[:100_000])
     steps_s = np.abs(np.diff(distinct_s))
     step_s = float(np.median(steps_s)) if len(steps_s) else np.inf
     known = None if stated is None else stated == "end"
@@ -110,12 +111,12 @@ def _other_ends(
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Whatever may be the other end of each row's period."""
     for column in table.other_dates:
-        yield repr(column.name), parse(table.cells[rows, column.index])
+        yield repr(column.name), parse(table.packed(column.index)[rows])
     if any(map(span_end, table.date.sample)):
-        yield "its span", parse(mapped(table.cells[rows, table.date.index], span_end))
+        yield "its span", parse(pack(mapped(table.cells(rows)[:, table.date.index], span_end)))
     for column in table.columns:
         if re.search(_DAYS, words(column.name)):
-            days = pd.to_numeric(table.cells[rows, column.index], errors="coerce")
+            days = pd.to_numeric(table.cells(rows)[:, column.index], errors="coerce")
             yield from ((repr(column.name), clock_s + side * DAY_S * days) for side in (1, -1))
 
 

@@ -72,10 +72,12 @@ def read_prices(log: Log, options: HouseOptions, utc_offset_s: float | None) -> 
     series = log.series(column)
     known = np.isfinite(series.values)
     time_s, values = series.time_s[known], series.values[known]
-    if log.utc_offset_s is not None:
-        if utc_offset_s is None:
-            raise GeoHeatError("its stamps have a time zone and the meter's none; pass --timezone")
+    if log.utc_offset_s is not None and utc_offset_s is not None:
         time_s = time_s + utc_offset_s - log.utc_offset_s
+    elif log.utc_offset_s == 0:
+        raise GeoHeatError("its stamps are in UTC and the meter's state no zone; pass --timezone")
+    elif log.utc_offset_s is not None:
+        log.notes.append("The meter was taken to be in this file's zone; see --timezone.")
     factor, markup = _factor(column, options), options.price_markup or 0.0
     log.notes.append(f"Price in EUR/kWh = {factor:g} x {column.name!r} + {markup:g}.")
     step_s = float(np.median(np.diff(time_s))) if len(time_s) > 1 else np.inf

@@ -3,15 +3,16 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from geoheat_env._support import GeoHeatError, unknown
 from geoheat_env.data._reading.numbers import clean, is_blank, is_number
 from geoheat_env.data._reading.options import ReadOptions
+from geoheat_env.data._reading.packed import distinct
 from geoheat_env.data._reading.stamps import DAY_S, Stamps
 from geoheat_env.data._reading.table import Column, Table, find_column, is_damaged_row, listed
 from geoheat_env.data._reading.units import named_unit, unit_in
 
+_FIRST_SUNDAY_S = 3 * DAY_S
 _TOTAL = re.compile(r"\b(sub)?(tot[a]*l|sum|gesamt|som\b|i alt|average|mean)", re.IGNORECASE)
 
 
@@ -20,14 +21,16 @@ def data_rows(table: Table, stamps: Stamps, notes: list[str]) -> np.ndarray:
     valid = np.isfinite(stamps.clock_s)
     rows = np.flatnonzero(valid)
     # A total may carry a date; its label then sets it apart from the row above.
-    last = [any(map(_TOTAL.search, row)) for row in table.cells[rows[-2:]]]
+    last = [any(map(_TOTAL.search, row)) for row in table.cells(rows[-2:])]
     total = rows[-1] if last == [False, True] else None
     if total is not None:
         valid[total], rows = False, rows[:-1]
     skipped = []
     others = np.flatnonzero(~valid)
-    for index in others[(table.cells[others] != "").any(axis=1)]:
-        row, number = table.cells[index], table.row_numbers(index)
+    for index, row in zip(others, table.cells(others), strict=True):
+        if not any(row):
+            continue
+        number = table.row_numbers(index)
         inside = not len(rows) or index < rows[-1]
         unexplained = any(map(is_number, row)) and not any(map(_TOTAL.search, row))
         if index != total and (is_damaged_row(row, table.date.index) or (inside and unexplained)):
@@ -44,9 +47,9 @@ def data_rows(table: Table, stamps: Stamps, notes: list[str]) -> np.ndarray:
         shown = ", ".join(skipped[:5]) + (", ..." if skipped[5:] else "")
         notes.append(f"Rows of totals or text were left out: {shown}.")
     if table.sheet.separator == ",":
-        beyond = table.cells[:, table.width :]
-        for index in np.flatnonzero(valid & (beyond != "").any(axis=1)):
-            if any(map(is_number, beyond[index])):
+        for at in range(table.width, table.sheet.cells.shape[1]):
+            codes, cells = distinct(table.packed(at))
+            for index in np.flatnonzero(valid & np.array([*map(is_number, cells)])[codes])[:1]:
                 raise GeoHeatError(
                     f"row {table.row_numbers(index)} has more cells than the header. If commas "
                     "separate both cells and decimals, export it with semicolons."
@@ -54,20 +57,21 @@ def data_rows(table: Table, stamps: Stamps, notes: list[str]) -> np.ndarray:
     return rows
 
 
-def _labels(table: Table, rows: np.ndarray, column: Column) -> tuple[np.ndarray, list[str]]:
-    codes, distinct = pd.factorize(table.cells[rows, column.index])
-    return codes, [clean(cell) for cell in distinct]
+def labels_of(table: Table, rows: np.ndarray, column: Column) -> tuple[np.ndarray, list[str]]:
+    codes, cells = distinct(table.packed(column.index)[rows])
+    return codes, [clean(cell) for cell in cells]
 
 
 def without_skipped_hours(table: Table, rows: np.ndarray, clock_s: np.ndarray) -> np.ndarray:
     """Some exports keep an empty row for the hour that the clocks skip, on a Sunday night."""
-    day, second = np.divmod(clock_s[rows], DAY_S)
-    at_night = np.flatnonzero((day % 7 == 3) & (second >= 3600) & (second <= 4 * 3600))
-    month = day[at_night].astype("int64").astype("datetime64[D]").astype("datetime64[M]")
+    time_s = clock_s[rows].astype(np.int64)
+    at_night = np.flatnonzero((time_s - _FIRST_SUNDAY_S - 3600) % (7 * DAY_S) <= 3 * 3600)
+    month = time_s[at_night].astype("datetime64[s]").astype("datetime64[M]")
     in_spring = at_night[np.isin(month.astype(int) % 12 + 1, (3, 9, 10))]
     varying = [c.index for c in table.columns if c.is_numeric and len(set(c.sample)) > 1]
     values = varying or [column.index for column in table.columns if column.is_numeric]
-    empty = [at for at in in_spring if all(map(is_blank, table.cells[rows[at], values]))]
+    cells = table.cells(rows[in_spring])[:, values]
+    empty = [at for at, row in zip(in_spring, cells, strict=True) if all(map(is_blank, row))]
     return np.delete(rows, empty) if empty and len(empty) < len(rows) else rows
 
 
@@ -86,7 +90,7 @@ def where(
         wanted.setdefault(find_column(table.columns, name, "--where column"), []).append(value)
     series = np.zeros(len(rows), int)
     for column, values in wanted.items():
-        codes, labels = _labels(table, rows, column)
+        codes, labels = labels_of(table, rows, column)
         places = np.full(len(labels), -1)
         for place, value in enumerate(values):
             fits = np.array([label.casefold() == clean(value).casefold() for label in labels])
@@ -106,7 +110,7 @@ def in_one_unit(
     units: dict[Column, str] = {}
     named = {find_column(table.columns, name, "--column") for name in options.column}
     for column, owners in _unit_columns(table).items():
-        codes, labels = _labels(table, rows, column)
+        codes, labels = labels_of(table, rows, column)
         each = ["" if is_blank(label) else unit_in(label) or label for label in labels]
         found = sorted(set(filter(None, each)))
         if len(found) > 1 and (not named or named & set(owners)):
@@ -134,8 +138,13 @@ def _unit_columns(table: Table) -> dict[Column, list[Column]]:
     ]
     values = [column for column in table.columns if column.is_numeric]
     if len(found) == 1:
-        varying = [c for c in values if not c.unit and len(set(c.sample)) > 1]
-        return {found[0]: varying + [c for c in values if c.index + 1 == found[0].index] or values}
+        # It speaks of the numbers just before it, or else of those after it.
+        at = found[0].index
+        run = [
+            c for c in values if sum(c.index <= v.index < at for v in values) == at - c.index > 0
+        ]
+        owners = [c for c in run or values if len(set(c.sample)) > 1 and not c.unit]
+        return {found[0]: owners + run[-1:] or values}
     # Each stands after its values, unless the first one has none before it.
     side = 1 if found and any(c.index + 1 == found[0].index for c in values) else -1
     return {unit: [c for c in values if c.index + side == unit.index] for unit in found}

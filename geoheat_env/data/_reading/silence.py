@@ -7,7 +7,7 @@ without use. Taking that silence for gaps would keep only the busy hours.
 import numpy as np
 
 from geoheat_env._support import GeoHeatError
-from geoheat_env.data._reading.intervals import HOUR_S, Spacing
+from geoheat_env.data._reading.intervals import HOUR_S, Spacing, usual
 from geoheat_env.data._reading.options import ReadOptions
 
 _FEWEST_SILENCES = 5
@@ -28,6 +28,8 @@ def is_idle(
     notes: list[str],
 ) -> bool:
     """Whether nothing happened between the rows. Refuses if that matters and is unclear."""
+    if steps.regular and not steps.is_gap.any():
+        return False
     if options.silence or options.max_gap_hours or _tick_s(time_s) > 1.1 * HOUR_S:
         idle = options.silence == "idle"
     elif kind == "cumulative":
@@ -66,8 +68,8 @@ def with_idle_times(
         silent = waits_s > 1.5 * tick_s
         if kind == "cumulative":
             rises = np.diff(values)
-            usual = np.nanquantile(np.append(rises[~silent], 0), 0.99) or np.inf
-            is_gap = silent & ~(rises <= 3 * usual)
+            highest = np.nanquantile(np.append(rises[~silent], 0), 0.99) or np.inf
+            is_gap = silent & ~(rises <= 3 * highest)
         at = np.flatnonzero(silent & ~is_gap)
         looks_back = stamps_end or kind == "cumulative"
         added_s = time_s[at + 1] - tick_s if looks_back else time_s[at] + tick_s
@@ -79,7 +81,7 @@ def with_idle_times(
 
 def _tick_s(time_s: np.ndarray) -> float:
     """How often the sensor is asked, judging by the rows that come soonest."""
-    return float(np.quantile(np.diff(time_s), 0.1, method="lower"))
+    return usual(np.diff(time_s), 0.1)
 
 
 def _rises_alike_after_any_wait(time_s: np.ndarray, readings: np.ndarray) -> bool:

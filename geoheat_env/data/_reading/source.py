@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO
 
 import charset_normalizer
+import numpy as np
 
 from geoheat_env._support import GeoHeatError, PathLike
 
@@ -57,12 +58,19 @@ def check_shape(rows: int, columns: int) -> None:
     check_size(rows * columns, MOST_BYTES // 4, "cells")
 
 
+def count_lines(raw: bytes) -> int:
+    characters = np.frombuffer(raw, np.uint8)
+    return int(
+        np.count_nonzero(characters == ord("\n")) or np.count_nonzero(characters == ord("\r"))
+    )
+
+
 def _within_limits(file: IO[bytes]) -> bytes:
     """Counts as it reads, since a pipe reports no size and an archive may report a false one."""
     blocks, size, rows = [], 0, 0
-    while block := file.read(1 << 24):
+    while block := file.read(1 << 20):
         size += len(block)
-        rows += block.count(b"\n") or block.count(b"\r")
+        rows += count_lines(block)
         check_size(size, MOST_BYTES, "bytes")
         check_size(rows, MOST_ROWS, "rows")
         blocks.append(block)
@@ -97,7 +105,9 @@ def _from_zip(raw: bytes, depth: int = 0) -> bytes:
 def as_text(raw: bytes, stated_encoding: str | None) -> tuple[str, str, tuple[str, ...]]:
     """The text with plain line ends, its encoding, and a note if that was guessed."""
     text, encoding, notes = _decode(raw, stated_encoding)
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a")
     if not text or text.isspace():
         raise GeoHeatError("it is empty")
     if "\0" in text or text.startswith("%PDF"):

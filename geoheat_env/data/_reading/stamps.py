@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from geoheat_env._support import GeoHeatError
-from geoheat_env.data._reading.numbers import clean, is_blank, is_number
+from geoheat_env.data._reading.numbers import clean, is_blank, is_number, plain_numbers
+from geoheat_env.data._reading.packed import as_bytes, distinct, pack, unpack
 
 DAY_S = 86_400
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
@@ -100,21 +101,18 @@ def spelled_out(cell: str, counts: bool = False) -> str:
 def parse_stamps(
     cells: np.ndarray, times: np.ndarray | None, date_order: str | None, counts: bool
 ) -> Stamps:
-    """Parse `cells`, with the time of day from `times` if that has a column of its own."""
+    """Parse packed `cells`, with the time of day from `times` if that has a column of its own."""
     if counts:
-        numbers = pd.to_numeric(
-            np.array([cell.replace(",", ".") for cell in cells], object), "coerce"
-        )
-        return _from_counts(np.array(numbers, float))
+        return _from_counts(plain_numbers(cells, "," if b"," in cells.tobytes() else "."))
     date_codes, distinct_dates, time_codes, distinct_times = _distinct_parts(cells)
     if times is not None:
-        time_codes, distinct_times = pd.factorize(times)
+        time_codes, distinct_times = distinct(times)
     seconds, offsets = np.array([_seconds(time) for time in distinct_times]).T
     if len(np.unique(offsets[offsets < 0])) > 4:  # "06:00-07:00" is a span, not an offset.
         offsets[:] = np.nan
     days = _choose_order(distinct_dates, date_order, within_days=len(set(seconds)) > 2)
     return Stamps(
-        clock_s=days[date_codes] * DAY_S + np.round(seconds[time_codes]),
+        clock_s=(days * DAY_S)[date_codes] + seconds.round()[time_codes],
         utc_offset_s=offsets[time_codes],
         counts_to_24=DAY_S in seconds and 0 not in seconds[distinct_times != ""],
     )
@@ -136,35 +134,39 @@ def _from_counts(counts: np.ndarray) -> Stamps:
 def _distinct_parts(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Each cell's index among the distinct dates, those dates, and the same for times of day.
 
-    A pattern would be too slow on every cell. So each is cut after its first colon, or after a
-    compact date; the halves repeat, and only the distinct ones are looked at.
+    A pattern would be too slow on every cell. So each is cut before the hour of its first colon, or
+    after a compact date; the halves repeat, and only the distinct ones are looked at.
     """
-    sample = cells[:: len(cells) // 50 + 1]
-    compact = np.mean([_COMPACT.fullmatch(cell) is not None for cell in sample]) > 0.9
-    if not compact and any(spelled_out(cell) != cell.strip() for cell in sample):
-        cells = np.array([spelled_out(cell) for cell in cells], object)
-    texts = cells.tolist()
-    cuts = [8] * len(texts) if compact else [text.find(":") + 1 or len(text) for text in texts]
-    head_codes, heads = _distinct([text[:cut] for text, cut in zip(texts, cuts, strict=True)])
-    tail_codes, tails = _distinct([text[cut:] for text, cut in zip(texts, cuts, strict=True)])
-    if compact:
+    sample = unpack(cells[:: len(cells) // 50 + 1])
+    if np.mean([_COMPACT.fullmatch(cell) is not None for cell in sample]) > 0.9:
+        (date_codes, heads), (time_codes, tails) = _halves(cells, np.full(len(cells), 8))
         dates = np.array([split(spelled_out(head))[0] for head in heads], object)
         times = np.array([split(spelled_out(f"20000101{t}"))[1] or "?" for t in tails], object)
-        return head_codes, dates, tail_codes, times
-    parts = [split(f"{head}00" if head.endswith(":") else head) for head in heads]
-    date_codes, dates = _distinct([date for date, _ in parts])
-    hour_codes, hours = _distinct([re.sub(":00$", ":", hour) for _, hour in parts])
-    time_codes, pairs = pd.factorize(hour_codes[head_codes] * len(tails) + tail_codes)
-    return (
-        date_codes[head_codes],
-        dates,
-        time_codes,
-        hours[pairs // len(tails)] + tails[pairs % len(tails)],
-    )
+        return date_codes, dates, time_codes, times
+    if any(spelled_out(cell) != cell.strip() for cell in sample):
+        cells = pack(np.array([spelled_out(cell) for cell in unpack(cells)], object))
+    characters = as_bytes(cells)
+    colons = np.argmax(characters == ord(":"), axis=1)
+    if np.ptp(colons):
+        tens = characters[np.arange(len(cells)), colons - 2]
+    else:  # As in most files, and then one column holds them all.
+        colons, tens = colons[0], characters[:, colons[0] - 2]
+    cuts = np.where(colons > 2, colons - 1 - (tens - ord("0") < 10), cells.itemsize)
+    (date_codes, heads), (time_codes, times) = _halves(cells, cuts)
+    dates, hours = np.array([split(head) for head in heads], object).T
+    if any(hours):  # Times without a colon, such as 1 PM.
+        time_codes = np.where((hours != "")[date_codes], len(times) + date_codes, time_codes)
+        time_codes, used = pd.factorize(time_codes)
+        times = np.append(times, hours)[used]
+    return date_codes, dates, time_codes, times
 
 
-def _distinct(texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    return pd.factorize(np.array(texts, object))
+def _halves(cells: np.ndarray, cuts: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """What `distinct` gives for the bytes before each cut, and for the rest."""
+    words = as_bytes(cells).view(np.uint64)
+    masks = (255 * np.tri(cells.itemsize + 1, cells.itemsize, -1, np.uint8)).view(np.uint64)
+    heads = words & (masks[cuts] if np.ptp(cuts) else masks[cuts[0]])
+    return [distinct(half.view(cells.dtype).ravel()) for half in (heads, words ^ heads)]
 
 
 def _choose_order(dates: np.ndarray, stated: str | None, within_days: bool) -> np.ndarray:

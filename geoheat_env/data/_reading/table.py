@@ -11,6 +11,7 @@ from geoheat_env._support import GeoHeatError, unknown
 from geoheat_env.data._reading.headings import find_headings, names_end, names_start
 from geoheat_env.data._reading.layouts import TIME_WORD, rearranged
 from geoheat_env.data._reading.numbers import clean, is_number
+from geoheat_env.data._reading.packed import pack, unpack
 from geoheat_env.data._reading.sheet import MOST_TITLE_ROWS, Sheet, sample_of
 from geoheat_env.data._reading.stamps import is_stamp, is_time_of_day, spelled_out
 from geoheat_env.data._reading.units import unit_in, words
@@ -55,9 +56,18 @@ class Table:
     other_dates: tuple[Column, ...]
     columns: tuple[Column, ...]
 
-    @property
-    def cells(self) -> np.ndarray:
-        return self.sheet.cells[self.first_row :]
+    def packed(self, index: int) -> np.ndarray:
+        """A column's cells, from the first row on."""
+        if self.sheet.packed:
+            return self.sheet.packed[index][self.first_row :]
+        return pack(self.sheet.cells[self.first_row :, index])
+
+    def cells(self, rows: Any) -> np.ndarray:
+        """Some rows as strings, (rows, columns)."""
+        at = np.asarray(rows, int) + self.first_row
+        if self.sheet.packed:
+            return np.column_stack([unpack(column[at]) for column in self.sheet.packed])
+        return self.sheet.cells[at]
 
     @property
     def above(self) -> np.ndarray:
@@ -72,7 +82,7 @@ class Table:
 
 
 def find_table(sheets: Sequence[Sheet], time_column: str | None) -> Table:
-    tables = [table for sheet in sheets if (table := _table(rearranged(sheet), time_column))]
+    tables = [table for sheet in sheets if (table := _table_in(sheet, time_column))]
     if not tables:
         raise _no_table(sheets)
     if len(tables) > 1:
@@ -105,6 +115,12 @@ def listed(names: Sequence[str]) -> str:
 
 def _key(name: str) -> str:
     return re.sub(r"[\W_]+", "", clean(name).casefold())
+
+
+def _table_in(sheet: Sheet, time_column: str | None) -> Table | None:
+    if sheet.packed and rearranged(sheet) is sheet and (table := _table(sheet, time_column)):
+        return table
+    return _table(rearranged(sheet.whole()), time_column)
 
 
 def _table(sheet: Sheet, time_column: str | None) -> Table | None:

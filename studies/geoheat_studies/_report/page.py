@@ -1,18 +1,14 @@
 """The report as one HTML page."""
 
-import base64
 from collections.abc import Sequence
 from html import escape
-from pathlib import Path
 from typing import Any
-
-from matplotlib.figure import Figure
 
 from geoheat_baselines import solve
 from geoheat_baselines._scoring import REFERENCE
+from geoheat_studies._report.markup import block, document, paragraphs, pictures
 from geoheat_studies._report.section import Section
 from geoheat_studies.plots import _policies as plots
-from geoheat_studies.plots._canvas import png_bytes
 
 # More curves than this cannot be told apart, and the worst would flatten the rest.
 _MOST_IN_A_PICTURE = 4
@@ -20,13 +16,10 @@ _UNINSTRUCTIVE = (REFERENCE, "foresight", "random", "greedy")
 
 
 def html_page(sections: Sequence[Section]) -> str:
-    style = Path(__file__).with_suffix(".css").read_text()
-    return (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>geoheat report</title><style>{style}</style></head><body><h1>geoheat report</h1>"
+    return document(
+        "geoheat report",
         "<p>Regret is what a policy pays over <b>dp</b>, the dynamic-programming reference, in the "
-        f"same episodes.</p>{''.join(map(_html, sections))}</body></html>\n"
+        f"same episodes.</p>{''.join(map(_html, sections))}",
     )
 
 
@@ -47,20 +40,20 @@ def _html(section: Section) -> str:
         f"<h2>{escape(section.title)}</h2><p>{comparison.episodes:,} episodes of "
         f"{scenario.time.steps:,} steps, evaluation seed {comparison.seed}, scenario "
         f"{scenario.fingerprint}.</p>",
-        _block(
+        block(
             "Scoreboard",
             "Regret and cost are without the luck of each episode, which leaves their means as "
             "they are. Brackets are 95% bootstrap intervals over seeds and episodes. IQM is the "
             "interquartile mean over seeds. P(beats dp) is the share of episodes that cost less; "
             "ties count half.",
-            scoreboard.to_html() + "".join(f"<p>{escape(note)}</p>" for note in section.notes),
+            scoreboard.to_html() + paragraphs(section.notes),
         ),
     ]
     if trained:
         rule = section.ranked.get("rule")
         curves = plots.learning_curves(trained, rule.expected_regret_pct.value if rule else None)
         caption = "Each seed on the validation episodes. The median seed is bold."
-        parts.append(_block("Learning", caption, _pictures({"Learning curves": curves})))
+        parts.append(block("Learning", caption, pictures({"Learning curves": curves})))
     fitting = [e for e in trained if e.agents[0].scenario.fingerprint == scenario.fingerprint]
     if fitting and comparison.reference_is_current:
         parts.append(_decisions(section, fitting[:_MOST_IN_A_PICTURE]))
@@ -72,7 +65,7 @@ def _html(section: Section) -> str:
         caption = (
             "What each decision unlike dp's cost, with what followed. It adds up to the regret."
         )
-        parts.append(_block("Where the regret arises", caption, _pictures(regrets)))
+        parts.append(block("Where the regret arises", caption, pictures(regrets)))
     episodes = {
         f"An episode of {each.label}": plots.episode(
             scenario.week(0, comparison.seed) if scenario.weeks else scenario,
@@ -82,11 +75,11 @@ def _html(section: Section) -> str:
         for each in [comparison.contenders[REFERENCE], *shown[: _MOST_IN_A_PICTURE - 1]]
     }
     parts += [
-        _block("One episode", "The first one, with each action as a colour.", _pictures(episodes)),
-        _block(
+        block("One episode", "The first one, with each action as a colour.", pictures(episodes)),
+        block(
             "Costs and actions", "Means for one episode, and shares of steps.", behaviour.to_html()
         ),
-        _block(
+        block(
             "Probability of improvement",
             "The chance that the row pays less than the column in the same episode.",
             improvement.to_html(),
@@ -107,17 +100,4 @@ def _decisions(section: Section, trained: Sequence[Any]) -> str:
         for each in trained
     }
     caption = f"The median seed beside the reference, with the storage evenly at {storage_c:g} °C."
-    return _block("Decisions", caption, _pictures(maps))
-
-
-def _block(heading: str, caption: str, content: str) -> str:
-    return f"<h3>{heading}</h3><p>{caption}</p>{content}"
-
-
-def _pictures(figures: dict[str, Figure]) -> str:
-    encoded = {alt: base64.b64encode(png_bytes(figure)).decode() for alt, figure in figures.items()}
-    images = (
-        f'<img alt="{escape(alt)}" src="data:image/png;base64,{data}">'
-        for alt, data in encoded.items()
-    )
-    return f'<div class="pictures">{"".join(images)}</div>'
+    return block("Decisions", caption, pictures(maps))

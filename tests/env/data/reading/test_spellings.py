@@ -10,7 +10,7 @@ import pytest
 
 from geoheat_env import GeoHeatError
 from geoheat_env.data import read_meter
-from geoheat_env.data._reading import source
+from geoheat_env.data._reading import ReadOptions, read_log, source
 
 TIMES = pd.date_range("2024-02-03", periods=72, freq="h")
 KW = np.random.default_rng(0).uniform(0.2, 4, 72).round(3)
@@ -193,3 +193,17 @@ def test_a_damaged_file_reads_or_is_refused(write):
             totals.append(read_meter(write(raw), **options).total_kwh)
     assert len(totals) > 10
     assert np.isfinite(totals).all()
+
+
+def test_numbers_are_read_as_python_reads_them(write):
+    rng = np.random.default_rng(3)
+    values = rng.normal(size=500) * 10.0 ** rng.integers(-6, 9, 500)
+    texts = [f"{v:{rng.choice(['.0f', '.3f', '+.2f', '.12f', 'e', ''])}}" for v in values]
+    times = pd.date_range("2024", periods=500, freq="h")
+    found = [
+        read_log(write({"t": times, "kW": texts}), ReadOptions()),
+        read_log(write({"t": times, "kW": map(comma, texts)}), ReadOptions()),
+    ]
+    for log in found:
+        read = log.series(log.table.columns[0]).values
+        np.testing.assert_allclose(read, [float(each) for each in texts], rtol=1e-15)
