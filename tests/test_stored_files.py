@@ -14,6 +14,7 @@ from pytest import approx
 import geoheat_agents
 from geoheat_baselines import LowerBound, Scoreboard, load_solution
 from geoheat_env import GeoHeatError, TransitionOperator, load_scenario
+from geoheat_env._scenario import fitted_digest
 
 STORED = Path(__file__).parent / "fixtures/v1"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
@@ -150,3 +151,11 @@ def test_the_scenario_of_version_2():
     electricity = scenario.week(0).electricity
     assert electricity.wholesale_eur_per_kwh.values[:3] == (-0.04, 0.03, 0.1)
     assert electricity.tariff.tax_share == 0.2
+
+
+def test_a_fitted_scenario_of_version_2():
+    scenario = load_scenario(STORED.with_name("v2") / "fitted.toml")
+    assert scenario.fingerprint == scenario.replace(fit=None).fingerprint
+    assert scenario.fit.data == "meter.csv, from 2022-01-01 00:00 to 2024-01-01 00:00"
+    assert [spread.hours for spread in scenario.fit.spreads] == [6, 24, 72, 168]
+    assert scenario.fit.digest == fitted_digest(scenario) and scenario.fit.collector_m2 == 25

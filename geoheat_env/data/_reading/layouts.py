@@ -14,13 +14,7 @@ import numpy as np
 from geoheat_env.data._reading.numbers import clean, is_blank, is_number
 from geoheat_env.data._reading.sheet import MOST_TITLE_ROWS, Sheet, mapped, sample_of
 from geoheat_env.data._reading.source import check_shape
-from geoheat_env.data._reading.stamps import (
-    DAY_S,
-    is_stamp,
-    is_time_of_day,
-    month_number,
-    seconds_of_day,
-)
+from geoheat_env.data._reading.stamps import DAY_S, is_stamp, is_time_of_day, month_number
 from geoheat_env.data._reading.units import unit_in, words
 
 TIME_WORD = re.compile(r"time|dat[eou]|epoch|unix|zeit|tijd|^ts$|^start|^day$", re.IGNORECASE)
@@ -94,7 +88,7 @@ def _times_in_header(row: list[str]) -> dict[int, str]:
         minutes = 60 // (len(distinct) // 24)
         return {at: "{}:{:02}".format(*divmod(n * minutes, 60)) for at, n in numbers.items()}
     times = {at: text for at, text in enumerate(texts) if is_time_of_day(text) and not counted[at]}
-    if len(times) > 1 and seconds_of_day(times[max(times)]) == 0:
+    if len(times) > 1 and re.fullmatch(r"0?0:00(:00)?", times[max(times)]):
         times[max(times)] = "24:00"
     return times
 
@@ -284,7 +278,9 @@ def _month_text(text: str) -> str:
 
 
 def _only_numbers(row: list[str] | np.ndarray) -> bool:
-    return any(map(is_number, row)) and all(is_number(cell) or is_blank(cell) for cell in row)
+    """A mark such as NaN counts as one. Remarks may stand beside them, but nothing like a date."""
+    others = [cell for cell in row if not is_number(cell) and not is_blank(cell)]
+    return len(others) < sum(map(bool, row)) and not any(re.search(r"\d", cell) for cell in others)
 
 
 def _counts_rows(cells: np.ndarray) -> bool:

@@ -21,14 +21,7 @@ from geoheat_env.data._reading.options import ReadOptions
 from geoheat_env.data._reading.silence import is_idle, with_idle_times
 from geoheat_env.data._reading.stamps import show
 from geoheat_env.data._reading.table import Column, find_column, listed
-from geoheat_env.data._reading.units import (
-    KW_PER_UNIT,
-    LITRES_PER_UNIT,
-    NAMES,
-    kwh_in,
-    named_unit,
-    names_money,
-)
+from geoheat_env.data._reading.units import KW_PER_UNIT, LITRES_PER_UNIT, NAMES, kwh_in, named_unit
 
 _MOST_LISTED_GAPS = 20
 
@@ -258,7 +251,7 @@ def _only_choice(log: Log, options: ReadOptions, taken: Column | None) -> Column
     # An identifier is a number too, but always the same one.
     left = [c for c in numeric if units[c] or len(set(c.sample)) > 1] or numeric
     left = [c for c in left if c.headings] or left
-    left = [c for c in left if not names_money(" ".join([c.label, *c.sample[:1]]))] or left
+    left = [c for c in left if not c.is_money] or left
     if options.unit:
         unit = named_unit(options.unit)
         left = [c for c in left if units[c] == unit] or [c for c in left if not units[c]] or left

@@ -136,7 +136,7 @@ def _unit_columns(table: Table) -> dict[Column, list[Column]]:
         > len(column.sample) / 10
         and not any(map(is_number, column.sample))
     ]
-    values = [column for column in table.columns if column.is_numeric]
+    values = [c for c in table.columns if c.is_numeric and not c.is_money]
     if len(found) == 1:
         # It speaks of the numbers just before it, or else of those after it.
         at = found[0].index

@@ -14,7 +14,7 @@ from geoheat_env.data._reading.numbers import clean, is_number
 from geoheat_env.data._reading.packed import pack, unpack
 from geoheat_env.data._reading.sheet import MOST_TITLE_ROWS, Sheet, sample_of
 from geoheat_env.data._reading.stamps import is_stamp, is_time_of_day, spelled_out
-from geoheat_env.data._reading.units import unit_in, words
+from geoheat_env.data._reading.units import names_money, unit_in, words
 
 _HOUR_WORD = re.compile(
     r"(start |end )?(hour|hr|hh|he|stunde|uur|heure|hora|ora|time)"
@@ -38,6 +38,10 @@ class Column:
     @property
     def label(self) -> str:
         return " ".join(self.headings)
+
+    @property
+    def is_money(self) -> bool:
+        return names_money(" ".join([self.label, *self.sample[:1]]))
 
     @property
     def is_numeric(self) -> bool:

@@ -82,6 +82,7 @@ def unit_in(label: str) -> str | None:
 
 def _normalised(label: str) -> str:
     text = re.sub(r"\b(m|ft)\^3", r"\g<1>3", words(label))
+    text = re.sub(r"\b(k|m|g|mm)(?:ilo|ega)?[ .-]+(?=(wh?|j|btu)\b)", r"\1", text)  # "k Wh"
     text = re.sub(r"cubic (met(er|re)s?|(f[eo]+t))", lambda m: "ft3" if m[3] else "m3", text)
     return re.sub(r" ?(/| per ) ?(hr?|hour)\b", "/h", text)
 

@@ -99,6 +99,8 @@ SAME_HOURS = {
     "camel case, small k": text("time,consumptionkWh", lambda t, v: f"{t},{v}"),
     "camel case, watts": text("time,avgPowerW", lambda t, v: f"{t},{v * 1000}"),
     "therms": text("DATE,USAGE,UNITS,COST", lambda t, v: f"{t},{v / 29.307107},therms,${v}"),
+    "cost before the unit": text("DATE,USAGE,COST,UNITS", lambda t, v: f"{t},{v},${v},kWh"),
+    "a prefix apart": text("time,Heat (k Wh)", lambda t, v: f"{t},{v}"),
     "kBtu/h": text("time,Load (kBtu/hr)", lambda t, v: f"{t},{v * 3.4121416}"),
     "kJ/h": text("time,Q [kJ/h]", lambda t, v: f"{t},{v * 3600}"),
     "oil": text("time,Heating oil (litres)", lambda t, v: f"{t},{v / 10}"),
