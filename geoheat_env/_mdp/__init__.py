@@ -6,7 +6,7 @@ Envs, solvers and the scorer all read these tables. `structure` says what they m
 from geoheat_env._mdp.calendar import EPISODE_CLOCKS, Calendar, calendar_for
 from geoheat_env._mdp.compiling import inlined, kernel
 from geoheat_env._mdp.details import LIMITS, crossings_k, step_details
-from geoheat_env._mdp.mask import MaskTest, add_storage, mask_bits, mask_terms_at
+from geoheat_env._mdp.mask import MaskTest, add_storage, mask_bits, mask_bits_within, mask_terms_at
 from geoheat_env._mdp.observation import BOUND, ObservationMap
 from geoheat_env._mdp.operator import TransitionOperator, checked_states, checked_steps
 from geoheat_env._mdp.plants import PLANTS, make_plant

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from geoheat_env._mdp.mask import add_storage, mask_bits, mask_terms_at
+from geoheat_env._mdp.mask import add_storage, mask_bits, mask_bits_within, mask_terms_at
 from geoheat_env._physics import (
     feasible_bits,
     mean_terminal_cost_eur,
@@ -53,6 +53,6 @@ def inlined(function: Function) -> Function:
 
 @functools.cache
 def _share_the_rules() -> None:
-    masking = (feasible_bits, mask_terms_at, add_storage, mask_bits)
+    masking = (feasible_bits, mask_terms_at, add_storage, mask_bits_within, mask_bits)
     for rule in (*masking, terminal_cost_eur, mean_terminal_cost_eur, place_start):
         inlined(rule)

@@ -4,7 +4,7 @@ It takes two calls, as a solver tests many tanks and demands beside one storage.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,12 +52,18 @@ def add_storage(
 
 def mask_bits(test: MaskTest, terms: Sequence[float], demand_kw: float, tank_c: float) -> int:
     """The mask, from `terms` that already have the storage's part."""
-    by_demand, by_tank, by_tank_pumping, _, bound_kw, min_c, max_c = test
+    _, _, _, _, bound_kw, min_c, max_c = test
     # In Python, min() and max() would take a twentieth of the single env's step.
     demand_kw = -bound_kw if demand_kw < -bound_kw else demand_kw
     demand_kw = bound_kw if demand_kw > bound_kw else demand_kw
     tank_c = min_c if tank_c < min_c else tank_c
     tank_c = max_c if tank_c > max_c else tank_c
+    return mask_bits_within(test, terms, demand_kw, tank_c)
+
+
+def mask_bits_within(test: MaskTest, terms: Sequence[Any], demand_kw: Any, tank_c: Any) -> Any:
+    """The same, for a demand and a tank that are cut off already. JAX can trace it."""
+    by_demand, by_tank, by_tank_pumping, _, _, _, _ = test
     kept_c = demand_kw * by_demand + tank_c * by_tank
     store_c, wait_c, pump_c, fuel_c, room_k, reserve_k, lowest_c, highest_c = terms
     pump_c += tank_c * by_tank_pumping

@@ -1,8 +1,8 @@
 """The parts of the problem that are not linear: the mask, the terminal cost and the start.
 
 Mask and terminal cost use only arithmetic and comparisons, so that one text serves Python numbers,
-NumPy batches and compiled kernels. A mask travels as an integer, whose bit `a` says that action `a`
-is feasible.
+NumPy batches, compiled kernels and JAX. A mask travels as an integer, whose bit `a` says that
+action `a` is feasible.
 """
 
 import math
@@ -40,16 +40,16 @@ def feasible_bits(
     """
     store_c, wait_c, heat_pump_c, fuel_c = after_c
     bits = (
-        (_STORE if lowest_c <= store_c <= highest_c and room_k >= 0 else 0)
-        + (_WAIT if lowest_c <= wait_c <= highest_c else 0)
-        + (_HEAT_PUMP if lowest_c <= heat_pump_c <= highest_c and reserve_k >= 0 else 0)
-        + (_FUEL if lowest_c <= fuel_c <= highest_c else 0)
+        _STORE * ((lowest_c <= store_c) & (store_c <= highest_c) & (room_k >= 0))
+        + _WAIT * ((lowest_c <= wait_c) & (wait_c <= highest_c))
+        + _HEAT_PUMP * ((lowest_c <= heat_pump_c) & (heat_pump_c <= highest_c) & (reserve_k >= 0))
+        + _FUEL * ((lowest_c <= fuel_c) & (fuel_c <= highest_c))
     )
-    if bits:
-        return bits
     # Spilling also cancels demand for free, so it must be a last resort; so is fuel when
     # demand outruns every source.
-    return _SPILL if wait_c > highest_c and 2 * wait_c > lowest_c + highest_c else _FUEL
+    overflows = (wait_c > highest_c) & (2 * wait_c > lowest_c + highest_c)
+    last_resort = _SPILL * overflows + _FUEL * (1 - overflows)
+    return bits + last_resort * (bits == 0)
 
 
 def terminal_cost_eur(tank_c: Any, storage_c: Any, prices: np.ndarray) -> Any:

@@ -9,6 +9,7 @@ _EXTRA_MODULES = {
     "agents": ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"),
     "data": ("pandas", "python_calamine", "charset_normalizer", "pvlib"),
     "cluster": ("distributed",),
+    "jax": ("jax",),
     "minari": ("minari", "h5py"),
 }
 

@@ -1,0 +1,168 @@
+"""The JAX env is the operator's, step for step."""
+
+import functools
+import subprocess
+import sys
+
+import gymnasium
+import jax
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+from geoheat_env import GeoHeatError, TransitionOperator
+from geoheat_env._mdp import calendar_for
+from geoheat_env._physics import APPLIED_ACTION
+from geoheat_env.jax import make
+
+IDS = [f"GeoHeat{name}-v0" for name in ("", "Market", "House", "Spot")]
+WEEK = 12_345
+
+
+@functools.cache
+def by_the_operator(scenario):
+    """Whole episodes under random requests, of which many are infeasible."""
+    operator = TransitionOperator(
+        calendar_for(scenario).training_week(WEEK) if scenario.weeks else scenario
+    )
+    steps, rng = scenario.time.steps, np.random.default_rng(0)
+    count = 4 if steps > 1000 else 64
+    noise, asked = rng.normal(size=(steps, count, 3)), rng.integers(5, size=(steps, count))
+    starts = states = operator.draw_starts(rng, count)
+    rows, masks = [], operator.mask(0, states)
+    for step in range(steps):
+        applied = APPLIED_ACTION[masks @ (1 << np.arange(5)), asked[step]]
+        reward = -operator.running_cost_eur(step, states, applied)
+        states = operator.transition(step, states, applied, noise[step])
+        reward -= (step == steps - 1) * operator.terminal_cost_eur(states)
+        masks = operator.mask(step + 1, states)
+        rows.append((operator.observe(step + 1, states), states, reward, masks, applied))
+    return starts, noise, asked, [np.array(column) for column in zip(*rows, strict=True)]
+
+
+def by_jax(env, params, starts, noise, asked):
+    def episode(start, noise, asked):
+        def step(state, given):
+            seen, state, reward, _, info = env.step_with_noise(given[0], state, given[1], params)
+            return state, (seen, state.values, reward, info["action_mask"], info["applied_action"])
+
+        return jax.lax.scan(
+            step, env.state_at(0, start, params, WEEK * bool(env.scenario.weeks)), (noise, asked)
+        )[1]
+
+    return [*map(np.asarray, jax.jit(jax.vmap(episode, (0, 1, 1), 1))(starts, noise, asked))]
+
+
+@pytest.fixture
+def float64():
+    jax.config.update("jax_enable_x64", True)
+    yield
+    jax.config.update("jax_enable_x64", False)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_float64_agrees_with_the_operator(env_id, float64):
+    env, params = make(env_id)
+    *given, expected = by_the_operator(env.scenario)
+    seen, states, rewards, masks, applied = by_jax(env, params, *given)
+    assert (masks == expected[3]).all() and (applied == expected[4]).all()
+    np.testing.assert_allclose(states, expected[1], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(rewards, expected[2], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(seen, expected[0], rtol=2e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_float32_is_within_its_stated_error(env_id):
+    env, params = make(env_id)
+    *given, expected = by_the_operator(env.scenario)
+    _, states, rewards, masks, _ = by_jax(env, params, *given)
+    # A state within rounding of a limit may get another mask, and the episodes then part.
+    together = np.logical_and.accumulate((masks == expected[3]).all(axis=2))
+    errors = (
+        np.abs(states - expected[1])[together].max(),
+        np.abs(rewards - expected[2])[together].max(),
+    )
+    assert together[:168].mean() > 0.97 and states.dtype == np.float32
+    assert errors[0] < (0.02 if env_id == "GeoHeatHouse-v0" else 0.001) and errors[1] < 0.02
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_starts_and_noise_have_the_gymnasium_envs_law(env_id):
+    env, params = make(env_id)
+    keys = jax.random.split(jax.random.key(0), (2, 4000))
+    first, states = jax.vmap(env.reset, (0, None))(keys[0], params)
+    second = jax.vmap(env.step, (0, 0, None, None))(keys[1], states, 2, params)[0]
+    envs = gymnasium.make_vec(env_id, 4000)
+    expected = envs.reset(seed=0)[0], envs.step(np.full(4000, 2))[0]
+    found, expected = (np.hstack([a, b, b - a]).round(4) for a, b in ((first, second), expected))
+    assert stats.ks_2samp(found, expected).pvalue.min() > 1e-4
+
+
+def test_an_episode_ends_and_the_next_begins(short):
+    env, params = make(scenario=short)
+
+    @jax.jit
+    def run(params):
+        def step(state, key):
+            seen, state, _, terminated, truncated, info = env.step(key, state, 2, params)
+            return state, (seen, terminated, truncated, info)
+
+        start = env.reset(jax.random.key(0), params)[1]
+        return jax.lax.scan(step, start, jax.random.split(jax.random.key(1), 25))[1]
+
+    seen, terminated, truncated, info = run(params)
+    assert np.flatnonzero(terminated).tolist() == [11, 23] and not truncated.any()
+    first, state = env.reset(jax.random.key(5), params)
+    assert (seen[11] == first).all() and (info["action_mask"][11] == state.action_mask).all()
+    assert info["final_observation"][11, 0] == approx(0)
+    assert np.flatnonzero(info["terminal_cost_eur"]).tolist() == [11, 23]
+    _, terminated, truncated, info = run(params.replace(max_steps_in_episode=10))
+    assert np.flatnonzero(truncated).tolist() == [9, 19] and not info["terminal_cost_eur"].any()
+
+
+def test_misuse_is_refused(short):
+    (env, params), key = make(scenario=short), jax.random.key(0)
+    state = env.reset(key, params)[1]
+    with pytest.raises(GeoHeatError, match="not this env's"):
+        env.reset(key, make()[1])
+    with pytest.raises(GeoHeatError, match="must be one integer"):
+        env.step(key, state, 2.0, params)
+    with pytest.raises(GeoHeatError, match="Did you mean"):
+        make("GeoHeat-v1")
+    info = env.step(key, state, -1, params)[-1]
+    assert info["infeasible"] and state.action_mask[info["applied_action"]]
+
+
+def test_gymnaxs_wrappers_take_it(short):
+    wrappers = pytest.importorskip("gymnax.wrappers", reason="make examples installs gymnax")
+    (env, params), key = make(scenario=short), jax.random.key(0)
+    env = wrappers.LegacyStepAPIWrapper(wrappers.LogWrapper(env))
+    state, paid = env.reset(key, params)[1], 0
+    for key in jax.random.split(jax.random.key(1), 12):
+        _, state, reward, done, info = env.step(key, state, 2, params)
+        paid += reward
+    assert done and info["returned_episode_returns"] == approx(paid)
+
+
+def test_without_the_extra_it_says_what_to_install():
+    code = "import sys; sys.modules['jax'] = None; import geoheat_env.jax"
+    assert (
+        '".[jax]"'
+        in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    )
+
+
+def test_a_batch_restarts_as_each_env_alone_does(short):
+    env, params = make(scenario=short.replace(start={"tank_c": [35, 80]}))
+    keys = jax.random.split(jax.random.key(0), (2, 3))
+    values = env.reset(keys[0, 0], params)[1].values
+
+    def step(key, time):
+        return env.step(key, env.state_at(time, values, params), 2, params)[0]
+
+    times = np.array([[11, 3, 11], [0, 1, 2]])
+    batch = jax.jit(jax.vmap(jax.vmap(step)))(keys, times)
+    for at in np.ndindex(2, 3):
+        np.testing.assert_allclose(batch[at], step(keys[at], times[at]), atol=1e-5)
+    assert batch[0, 0, 0] == batch[0, 2, 0] == 1 and batch[0, 0, 3] != batch[0, 2, 3]
