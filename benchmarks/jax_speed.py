@@ -17,8 +17,7 @@ IDS = [f"GeoHeat{name}-v0" for name in ("", "Market", "House", "Spot")]
 
 
 def stepping(env: Any, params: Any, keep: bool) -> Callable[[], object]:
-    """Keys and actions are drawn ahead, so only the env is timed. Rewards and ends are kept, and with
-    `keep` every observation too."""
+    """Keys and actions are drawn ahead, off the clock. `keep` stores all observations."""
     keys = jax.random.split(jax.random.key(0), (STEPS, ENVS))
     actions = jax.random.randint(jax.random.key(1), (STEPS, ENVS), 0, env.num_actions)
     first = jax.vmap(env.reset, (0, None))(keys[0], params)

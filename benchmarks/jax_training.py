@@ -1,4 +1,4 @@
-"""Time to 2% regret on `paper`, from a new process on one core: python benchmarks/jax_training.py"""
+"""Time to 2% regret on `paper`, in new processes on one core: python benchmarks/jax_training.py"""
 
 import csv
 import os
@@ -16,7 +16,7 @@ TARGET_PCT, SEEDS = 2.0, range(3)
 def by_jax(seed: int) -> tuple[float, float]:
     """Seconds until the example has trained, with imports and compilation; and its regret."""
     started = time.perf_counter()
-    command = [sys.executable, EXAMPLE, "2500000", str(seed)]
+    command = [sys.executable, EXAMPLE, "3000000", str(seed)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         process.stdout.readline()
         seconds = time.perf_counter() - started

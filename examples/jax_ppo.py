@@ -5,29 +5,32 @@ import sys
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
 
 import geoheat_baselines
 import geoheat_env.jax
 
-steps = int(sys.argv[1]) if sys.argv[1:] else 2_500_000
+steps = int(sys.argv[1]) if sys.argv[1:] else 3_000_000
 seed = int(sys.argv[2]) if sys.argv[2:] else 0
-# Each draw of the weather is played by several copies of the env, which act differently.
-WEATHERS, COPIES, HORIZON = 32, 4, 72
-LEARNING_RATE, LAMBDA, ENTROPY, CLIP, BATCH = 5e-3, 0.85, 0.04, 0.2, 256
+# Each draw of the weather is played by two copies of the env, which act differently.
+WEATHERS, COPIES, HORIZON = 64, 2, 72
+LEARNING_RATE, LAMBDA, ENTROPY, CLIP, BATCH = 6e-3, 0.95, 0.02, 0.2, 256
 ENVS = WEATHERS * COPIES
 ROLLOUTS = max(1, steps // (ENVS * HORIZON))
 
 env, params = geoheat_env.jax.make("GeoHeat-v0")
+rng = np.random.default_rng(seed)
 
 
-def new_network(key, outputs, last_scale):
-    sizes = [len(env.observation_names), 64, 64, outputs]
-    keys = jax.random.split(key, len(sizes) - 1)
-    layers = [
-        (jax.random.normal(key, shape) * (2 / shape[0]) ** 0.5, jnp.zeros(shape[1]))
-        for key, shape in zip(keys, itertools.pairwise(sizes), strict=True)
+def new_network(outputs, last_scale):
+    sizes = [len(env.observation_names), 48, 48, outputs]
+    return [
+        (rng.normal(0, scale * (2 / rows) ** 0.5, (rows, columns)), np.zeros(columns))
+        for scale, (rows, columns) in zip(
+            (1, 1, last_scale), itertools.pairwise(sizes), strict=True
+        )
     ]
-    return [*layers[:-1], (last_scale * layers[-1][0], layers[-1][1])]
 
 
 def apply(layers, x):
@@ -44,27 +47,25 @@ def play(networks, key):
     """One whole episode in each env, so no value is ever bootstrapped."""
     actor, critic = networks
 
-    def shared(key):
-        return jnp.repeat(jax.random.split(key, WEATHERS), COPIES)
-
-    def step(carry, keys):
-        seen, states = carry
+    def step(carry, given):
+        (seen, states), (keys, gumbel) = carry, given
         chances = log_chances(actor, seen, states.action_mask)
-        actions = jax.random.categorical(keys[0], chances)
+        actions = (chances + gumbel).argmax(axis=1)
         *following, eur, _, _, _ = jax.vmap(env.step, (0, 0, 0, None))(
-            shared(keys[1]), states, actions, params
+            keys, states, actions, params
         )
-        before = jnp.take_along_axis(chances, actions[:, None], 1)[:, 0]
-        return tuple(following), (seen, states.action_mask, actions, before, eur / 100)
+        return tuple(following), (seen, states.action_mask, actions, chances, eur / 100)
 
-    keys = jax.random.split(key, (HORIZON + 1, 2))
-    start = jax.vmap(env.reset, (0, None))(shared(keys[0, 0]), params)
-    *kept, rewards = jax.lax.scan(step, start, keys[1:])[1]
+    for_weather, for_actions = jax.random.split(key)
+    keys = jnp.repeat(jax.random.split(for_weather, (HORIZON + 1, WEATHERS)), COPIES, axis=1)
+    start = jax.vmap(env.reset, (0, None))(keys[0], params)
+    gumbel = jax.random.gumbel(for_actions, (HORIZON, ENVS, env.num_actions))
+    *kept, rewards = jax.lax.scan(step, start, (keys[1:], gumbel))[1]
     values = apply(critic, kept[0])[..., 0]
     surprises = rewards + jnp.diff(values, axis=0, append=0.0)
     # Generalised advantage estimation: each surprise, and those after it with fading weights.
-    later = jnp.arange(HORIZON) - jnp.arange(HORIZON)[:, None]
-    advantages = jnp.where(later >= 0, LAMBDA**later, 0) @ surprises
+    later = np.arange(HORIZON) - np.arange(HORIZON)[:, None]
+    advantages = np.triu(LAMBDA**later) @ surprises
     # Copies meet the same weather, so what their advantages share is luck.
     copies = advantages.reshape(HORIZON, WEATHERS, COPIES)
     skill = (copies - copies.mean(axis=2, keepdims=True)).reshape(HORIZON, ENVS)
@@ -75,7 +76,7 @@ def play(networks, key):
 def loss(networks, batch, left):
     (actor, critic), (seen, masks, actions, before, advantages, returns) = networks, batch
     chances = log_chances(actor, seen, masks)
-    ratios = jnp.exp((chances * jax.nn.one_hot(actions, 5)).sum(axis=1) - before)
+    ratios = jnp.exp(((chances - before) * jax.nn.one_hot(actions, env.num_actions)).sum(axis=1))
     gain = jnp.minimum(ratios * advantages, ratios.clip(1 - CLIP, 1 + CLIP) * advantages)
     entropy = -(jnp.exp(chances) * chances).sum(axis=1)
     error = apply(critic, seen)[:, 0] - returns
@@ -83,36 +84,26 @@ def loss(networks, batch, left):
 
 
 @jax.jit
-def train(key):
-    """Rollouts, each with one pass of Adam over its samples. `left` falls from 1 towards 0."""
+def learn(learner, key, order, left):
+    """One rollout, and one pass of Adam over it. `left` is the share of training still to come."""
+    samples = play(as_networks(learner[0]), key)
 
-    def rollout(learner, given):
-        (for_play, for_order), left = given
-        samples = play(learner[0], for_play)
-        order = jax.random.permutation(for_order, HORIZON * ENVS).reshape(-1, BATCH)
+    def adam(learner, rows):
+        weights, mean, square, count = learner
+        slopes = jax.grad(loss)(as_networks(weights), [each[rows] for each in samples], left)
+        slopes = ravel_pytree(slopes)[0]
+        mean, square = 0.9 * mean + 0.1 * slopes, 0.99 * square + 0.01 * slopes**2
+        rate = left * LEARNING_RATE * (1 - 0.99**count) ** 0.5 / (1 - 0.9**count)
+        return (weights - rate * mean / (square**0.5 + 1e-6), mean, square, count + 1), None
 
-        def adam(learner, rows):
-            networks, mean, square, count = learner
-            slopes = jax.grad(loss)(networks, [each[rows] for each in samples], left)
-            mean = jax.tree.map(lambda m, g: 0.9 * m + 0.1 * g, mean, slopes)
-            square = jax.tree.map(lambda s, g: 0.99 * s + 0.01 * g**2, square, slopes)
-            rate = left * LEARNING_RATE * (1 - 0.99**count) ** 0.5 / (1 - 0.9**count)
-            networks = jax.tree.map(
-                lambda w, m, s: w - rate * m / (s**0.5 + 1e-6), networks, mean, square
-            )
-            return (networks, mean, square, count + 1), None
-
-        return jax.lax.scan(adam, learner, order)[0], None
-
-    keys = jax.random.split(key, (ROLLOUTS + 1, 2))
-    networks = new_network(keys[0, 0], 5, 0.01), new_network(keys[0, 1], 1, 0.3)
-    zeros = jax.tree.map(jnp.zeros_like, networks)
-    left = 1 - jnp.arange(ROLLOUTS) / ROLLOUTS
-    (networks, *_), _ = jax.lax.scan(rollout, (networks, zeros, zeros, 1.0), (keys[1:], left))
-    return networks
+    return jax.lax.scan(adam, learner, order.reshape(-1, BATCH))[0]
 
 
-actor, _ = jax.block_until_ready(train(jax.random.key(seed)))
+first, as_networks = ravel_pytree((new_network(env.num_actions, 0.01), new_network(1, 0.3)))
+learner = (first, 0 * first, 0 * first, jnp.float32(1))
+for rollout, key in enumerate(np.array(jax.random.split(jax.random.PRNGKey(seed), ROLLOUTS))):
+    learner = learn(learner, key, rng.permutation(HORIZON * ENVS), 1 - rollout / ROLLOUTS)
+actor, _ = jax.block_until_ready(as_networks(learner[0]))
 print("trained", flush=True)
 
 

@@ -1,32 +1,59 @@
-"""TorchRL's PPO, with the mask in the observation: python examples/torchrl_ppo.py [STEPS]"""
+"""TorchRL's masked PPO, on the native vector env: python examples/torchrl_ppo.py [STEPS]"""
 
 import sys
 
 import gymnasium
 import numpy as np
 import torch
+from tensordict import TensorDict
 from tensordict.nn import TensorDictModule
-from torchrl.envs import GymWrapper, RewardScaling, SerialEnv, TransformedEnv
+from torchrl.data import Binary, Categorical, Composite, Unbounded
+from torchrl.envs import EnvBase
 from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor, ValueOperator
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value import GAE
 
 import geoheat_baselines
-from geoheat_env.wrappers import MaskInObservation
 
 torch.set_num_threads(1)
 torch.manual_seed(0)
-steps = int(sys.argv[1]) if sys.argv[1:] else 60_000
-ENVS, HORIZON = 8, 72
+steps = int(sys.argv[1]) if sys.argv[1:] else 3_000_000
+ENVS, HORIZON = 128, 72
 
 
-def make_env() -> GymWrapper:
-    env = MaskInObservation(gymnasium.make("geoheat_env:GeoHeat-v0"), "torchrl")
-    return GymWrapper(env, categorical_action_encoding=True)
+class Batch(EnvBase):
+    """TorchRL 0.15 fails at an episode's end in Gymnasium's vector envs, and its SerialEnv is slow.
+
+    All of these envs end in the same step, so they are only ever reset together.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(batch_size=[ENVS])
+        self.envs = gymnasium.make_vec("geoheat_env:GeoHeat-v0", ENVS, autoreset_mode="Disabled")
+        self.observation_spec = Composite(
+            observation=Unbounded(self.envs.observation_space.shape),
+            action_mask=Binary(5, (ENVS, 5), dtype=torch.bool),
+            shape=[ENVS],
+        )
+        self.action_spec, self.reward_spec = Categorical(5, (ENVS,)), Unbounded((ENVS, 1))
+
+    def _set_seed(self, seed: int) -> None:
+        self.envs.reset(seed=seed)
+
+    def _reset(self, tensordict: TensorDict | None = None) -> TensorDict:
+        return self._seen(*self.envs.reset())
+
+    def _step(self, tensordict: TensorDict) -> TensorDict:
+        observations, eur, ended, _, infos = self.envs.step(tensordict["action"].numpy())
+        reward = (eur[:, None] / 100).astype(np.float32)
+        return self._seen(observations, infos, reward=reward, terminated=ended[:, None])
+
+    def _seen(self, observations: np.ndarray, infos: dict, **more: np.ndarray) -> TensorDict:
+        masks = infos["action_mask"].astype(bool)
+        return TensorDict({"observation": observations, "action_mask": masks, **more}, [ENVS])
 
 
-# TorchRL 0.15 fails on the final_info of Gymnasium's vector envs, so it does the batching itself.
-env = TransformedEnv(SerialEnv(ENVS, make_env), RewardScaling(0, 0.01))
+env = Batch()
 env.set_seed(0)
 
 size = env.observation_spec["observation"].shape[-1]
@@ -49,7 +76,7 @@ for _ in range(rollouts):
     with torch.no_grad():
         samples = advantages(env.rollout(HORIZON, actor)).reshape(-1)
     for _ in range(4):
-        for batch in torch.randperm(len(samples)).split(144):
+        for batch in torch.randperm(len(samples)).split(1024):
             parts = losses(samples[batch])
             optimiser.zero_grad()
             (parts["loss_objective"] + parts["loss_critic"] + parts["loss_entropy"]).backward()

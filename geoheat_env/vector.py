@@ -9,11 +9,13 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import seeding
-from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from geoheat_env._gym import (
     GeoHeatEnv,
+    OneByOneVectorEnv,
+    PlainSpec,
     infeasible_error,
     raises_on_infeasible,
     streams,
@@ -65,6 +67,8 @@ class GeoHeatVectorEnv(VectorEnv):
     Raises:
         GeoHeatError: if an argument is invalid.
     """
+
+    spec: Any = PlainSpec()
 
     def __init__(
         self,
@@ -182,6 +186,8 @@ class GeoHeatVectorEnv(VectorEnv):
         started = with_start(self.scenario, options)
         law = self._calendar.start_laws(started) if self._weeks else start_law(started)
         self._seed(seed, selected)
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
         return self._restart(selected, law, self._first_steps if selected.all() else 0)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Infos]:
@@ -232,6 +238,58 @@ class GeoHeatVectorEnv(VectorEnv):
         if not self._begun:
             raise gymnasium.error.ResetNeeded("there is no mask before the first reset()")
         return MASK_OF_BITS.take(self._envs.bits, axis=0)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Get an attribute or the mask of each env, as from a `SyncVectorEnv`.
+
+        Args:
+            name: "action_masks", or an attribute such as "scenario".
+            *args, **kwargs: unused.
+
+        Returns:
+            One result for each env.
+
+        Raises:
+            AttributeError: for any other method, as the envs are one object.
+        """
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        value = getattr(self, f"single_{name}" if name.endswith("_space") else name)
+        if callable(value):
+            raise AttributeError(
+                f"the envs have no method {name!r} of their own, only 'action_masks'"
+            )
+        return (value,) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The same as `call`.
+
+        Args:
+            name: the attribute.
+
+        Returns:
+            Its value for each env.
+        """
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute for all envs.
+
+        Args:
+            name: the attribute.
+            values: one value, or a list that has it once for each env.
+
+        Raises:
+            GeoHeatError: if the values differ, or for `scenario`, which only `reset` changes.
+        """
+        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(each) != self.num_envs or not all(
+            np.array_equal(v, each[0]) or v is each[0] for v in each
+        ):
+            raise GeoHeatError(
+                f"set_attr({name!r}): the envs are one object, so give all one value"
+            )
+        setattr(self, name, each[0])
 
     def snapshot(self) -> dict[str, Any]:
         """Note where every episode and its noise stand.
@@ -385,6 +443,8 @@ def make_vector_env(
     replay: ReplayLike | None = None,
     render_mode: str | None = None,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    stagger: bool = False,
+    max_episode_steps: int | None = None,
     **arguments: Any,
 ) -> VectorEnv:
     """What `gymnasium.make_vec` calls.
@@ -394,21 +454,34 @@ def make_vector_env(
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
         plant, replay, render_mode: as for `GeoHeatEnv`.
         autoreset_mode: "NextStep", "SameStep" or "Disabled", as in Gymnasium.
+        stagger: as for `GeoHeatVectorEnv`.
+        max_episode_steps: truncates episodes, as Gymnasium's `TimeLimit` does.
         **arguments: the other arguments of `GeoHeatVectorEnv`.
 
     Returns:
-        The native vector env, or a `SyncVectorEnv` for the heat equation, replays and rendering.
+        The native vector env. For the heat equation, a replay, rendering or a time limit, it is a
+        slower `SyncVectorEnv`, which has `action_masks` too.
 
     Raises:
         GeoHeatError: if an argument is invalid.
     """
-    if plant == "reduced" and replay is None and render_mode is None:
-        return GeoHeatVectorEnv(num_envs, scenario, autoreset_mode=autoreset_mode, **arguments)
-    make_one = functools.partial(
-        GeoHeatEnv, scenario, plant=plant, replay=replay, render_mode=render_mode, **arguments
-    )
-    makers = [make_one] * whole_number("num_envs", num_envs, 1)
-    return SyncVectorEnv(makers, autoreset_mode=_autoreset_mode(autoreset_mode))
+    if plant == "reduced" and replay is None and render_mode is None and max_episode_steps is None:
+        return GeoHeatVectorEnv(
+            num_envs, scenario, autoreset_mode=autoreset_mode, stagger=stagger, **arguments
+        )
+    given = {"plant": plant, "replay": replay, "render_mode": render_mode, **arguments}
+    make_one = functools.partial(_limited_env, scenario, max_episode_steps, given)
+    count = whole_number("num_envs", num_envs, 1)
+    return OneByOneVectorEnv(make_one, count, _autoreset_mode(autoreset_mode), stagger)
+
+
+def _limited_env(
+    scenario: ScenarioLike, limit: int | None, arguments: dict[str, Any]
+) -> gymnasium.Env:
+    env = GeoHeatEnv(scenario, **arguments)
+    if limit is None:
+        return env
+    return gymnasium.wrappers.TimeLimit(env, whole_number("max_episode_steps", limit, 1))
 
 
 @functools.cache

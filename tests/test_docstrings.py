@@ -11,7 +11,7 @@ import pytest
 from geoheat_env import Scenario
 
 MODULES = [
-    *(f"geoheat_env{name}" for name in ("", ".vector", ".wrappers", ".storage", ".data")),
+    *(f"geoheat_env{name}" for name in ("", ".vector", ".wrappers", ".storage", ".data", ".jax")),
     *("geoheat_baselines", "geoheat_agents", "geoheat_agents.sb3", "geoheat_cli"),
     *("geoheat_studies", "geoheat_studies.plots"),
 ]

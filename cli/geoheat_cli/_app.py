@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from geoheat_cli._commands import meters, reference, savings, scoring, training
+from geoheat_cli._commands import cache, meters, reference, savings, scoring, training
 from geoheat_cli._console import stderr
 from geoheat_env import GeoHeatError, __version__
 
@@ -27,6 +27,7 @@ _COMMANDS: dict[str, tuple] = {
         reference.converge,
         reference.figures,
         reference.dataset,
+        cache.cache,
     ),
 }
 
@@ -76,4 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             _build()(args=arguments, prog_name="geoheat")
         except GeoHeatError as error:
             stderr.print(f"error: {error}")
+            sys.exit(2)
+        except MemoryError as error:
+            stderr.print(f"error: out of memory ({error or 'no size given'}). Ask for less.")
             sys.exit(2)

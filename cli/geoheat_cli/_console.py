@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -10,12 +11,27 @@ from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bars
 from rich.table import Table
+from rich.text import Text
 
 from geoheat_env._support import Progress, Track
 
-# Markup is off because names and paths come from users, and may hold brackets.
-stdout = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-stderr = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+def _visible(text: str) -> str:
+    """A control character in a user's name could rewrite the screen or retitle the window."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", text)
+
+
+class _PlainConsole(Console):
+    """Shows every string as it is. Names and paths come from users, and may hold brackets."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(markup=False, highlight=False, emoji=False, **settings)
+
+    def render_str(self, text: str, **settings: Any) -> Text:
+        return super().render_str(_visible(text), **settings)
+
+
+stdout, stderr = _PlainConsole(soft_wrap=True), _PlainConsole(soft_wrap=True, stderr=True)
 
 
 def emit(result: dict[str, Any], as_json: bool, *readable: str | Table) -> None:
@@ -24,7 +40,7 @@ def emit(result: dict[str, Any], as_json: bool, *readable: str | Table) -> None:
         print(json.dumps(result, indent=2, allow_nan=False))
         return
     # A pipe has no width, and rich's assumed 80 columns would cut numbers short.
-    console = stdout if stdout.is_terminal else Console(markup=False, emoji=False, width=200)
+    console = stdout if stdout.is_terminal else _PlainConsole(width=200)
     for part in readable:
         console.print(part, soft_wrap=isinstance(part, str))
 
@@ -47,7 +63,7 @@ def progress_bars() -> Iterator[Track]:
     with Bars(*columns, console=stderr, redirect_stdout=False, refresh_per_second=2) as bars:
 
         def add(description: str) -> Progress:
-            task = bars.add_task(description, total=None)
+            task = bars.add_task(_visible(description), total=None)
             return lambda done, total: bars.update(task, completed=done, total=total)
 
         yield add

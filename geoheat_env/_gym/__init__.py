@@ -7,4 +7,6 @@ from geoheat_env._gym.env import (
     infeasible_error,
     raises_on_infeasible,
 )
+from geoheat_env._gym.one_by_one import OneByOneVectorEnv
 from geoheat_env._gym.scripted import ScriptedEnv
+from geoheat_env._gym.specs import PlainSpec

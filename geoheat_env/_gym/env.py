@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from geoheat_env._gym.rendering import RENDER_MODES, Renderer
+from geoheat_env._gym.specs import PlainSpec
 from geoheat_env._mdp import (
     BOUND,
     Calendar,
@@ -18,6 +19,7 @@ from geoheat_env._mdp import (
     calendar_for,
     make_plant,
     mask_bits,
+    mask_bits_within,
     step_details,
     tables_for,
 )
@@ -77,6 +79,9 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": list(RENDER_MODES), "render_fps": 8}  # type: ignore[misc]
+    spec: Any = PlainSpec()
+    # A staggered vector env has the next episode skip this fraction of its steps.
+    _skipped = 0, 1
 
     def __init__(
         self,
@@ -208,7 +213,10 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         self._draw_start(self._begin_week(self._calendar, options) if self._calendar else law)
         if self._plant is not None:
             self._state[:] = self._plant.reset(self._state[None])[0]
-        self._step = 0
+        self._step = self._skipped[0] * self._tables.steps // self._skipped[1]
+        self._skipped = 0, 1
+        if self._renderer:
+            self._renderer.begin(self._step)
         self._ledger = np.zeros(len(Ledger))
         return self._report(Action.WAIT.value, False, 0.0)
 
@@ -295,12 +303,11 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         self._state_and_one.dot(self._views[step], self._view)
         observation, (bound_kw, min_c, max_c) = self._observed.astype(_FLOAT32), self._limits
         *terms, demand_kw, residual_kw, tank_c, storage_c = self._read.tolist()
-        self._bits = mask_bits(self._mask_test, terms, demand_kw, tank_c)
+        within = min_c <= tank_c <= max_c and -bound_kw <= demand_kw <= bound_kw
+        find_bits = mask_bits_within if within else mask_bits
+        self._bits = find_bits(self._mask_test, terms, demand_kw, tank_c)
         # Within its limits, the reduced model's observation is far from its bounds.
-        if (
-            not (min_c <= tank_c <= max_c and -bound_kw <= demand_kw <= bound_kw)
-            or self._plant is not None
-        ):
+        if not within or self._plant is not None:
             observation = np.minimum(np.maximum(observation, -BOUND), BOUND)
         terminal_eur = 0.0
         if step == tables.steps:
@@ -319,7 +326,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
             details = step_details(self.scenario, self._ledger, tank_c, storage_c)
             info |= {key: float(value) for key, value in details.items()}
         if self._renderer:
-            self._renderer.record(step, info)
+            self._renderer.record(info)
             if self.render_mode == "human":
                 self.render()
         return observation, info

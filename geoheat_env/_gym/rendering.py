@@ -26,9 +26,11 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_window": None}
 
-    def record(self, step: int, info: dict[str, Any]) -> None:
-        if step == 0:
-            self._history, self._cost_eur = [], 0.0
+    def begin(self, step: int) -> None:
+        """Steps that the episode skips are left blank."""
+        self._history, self._cost_eur = [(Action.WAIT, np.nan, np.nan, np.nan)] * step, 0.0
+
+    def record(self, info: dict[str, Any]) -> None:
         self._history.append(tuple(info[key] for key in _RECORDED))
         self._cost_eur += info["running_cost_eur"] + info["terminal_cost_eur"]
 

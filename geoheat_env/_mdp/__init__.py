@@ -9,7 +9,7 @@ from geoheat_env._mdp.details import LIMITS, crossings_k, step_details
 from geoheat_env._mdp.mask import MaskTest, add_storage, mask_bits, mask_bits_within, mask_terms_at
 from geoheat_env._mdp.observation import BOUND, ObservationMap
 from geoheat_env._mdp.operator import TransitionOperator, checked_states, checked_steps
-from geoheat_env._mdp.plants import PLANTS, make_plant
+from geoheat_env._mdp.plants import PLANTS, check_plant_fits, make_plant
 from geoheat_env._mdp.prices import FORECAST_HOURS, at_fixed_price, electricity_prices
 from geoheat_env._mdp.replay import Replay, ReplayLike
 from geoheat_env._mdp.step_maps import step_inputs

@@ -1,5 +1,6 @@
 """Compiling kernels. Numba takes half a second to import, so it loads with the first of them."""
 
+import contextlib
 import functools
 import sys
 from collections.abc import Callable
@@ -33,10 +34,11 @@ def kernel(*, fast_math: bool = False) -> Callable[[Function], Function]:
         function.__qualname__ += f"_{physics_digest()}_{package_digest(package)}"
         flags = {"reassoc", "contract"} if fast_math else False
         options: dict[str, Any] = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-            return numba.njit(**options)(function)
+        compiled = numba.njit(**options)(function)
+        # This fails if neither the install nor the user's cache folder is writable.
+        with contextlib.suppress(RuntimeError, OSError):
+            compiled._cache = _forgiving_cache()(function)
+        return compiled
 
     return decorate
 
@@ -49,6 +51,27 @@ def inlined(function: Function) -> Function:
     from numba.extending import register_jitable
 
     return cast(Function, register_jitable(forceinline=True)(function))
+
+
+@functools.cache
+def _forgiving_cache() -> type:
+    """Numba's own ends the program if an entry is damaged, or if the disk is full."""
+    from numba.core.caching import FunctionCache
+
+    class ForgivingCache(FunctionCache):
+        def load_overload(self, *arguments: Any) -> Any:
+            try:
+                return super().load_overload(*arguments)
+            except Exception:  # Damage can raise anything. An empty index lets the entry be redone.
+                with contextlib.suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, *arguments: Any) -> None:
+            with contextlib.suppress(Exception):
+                super().save_overload(*arguments)
+
+    return ForgivingCache
 
 
 @functools.cache

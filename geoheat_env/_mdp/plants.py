@@ -3,9 +3,18 @@
 from geoheat_env._mdp.plant import Plant, ReducedPlant
 from geoheat_env._mdp.replay import ReplayedPlant, ReplayLike
 from geoheat_env._mdp.tables import StepTables
-from geoheat_env._support import unknown
+from geoheat_env._scenario import Scenario
+from geoheat_env._support import check_memory, unknown
 
 PLANTS = ("reduced", "pde")
+# A step of the heat equation holds about this many copies of each episode's field.
+_FIELD_COPIES = 10
+
+
+def check_plant_fits(scenario: Scenario, plant: str, episodes: int) -> None:
+    if plant == "pde":
+        needed_bytes = 8 * _FIELD_COPIES * scenario.storage.mesh_cells * episodes
+        check_memory(needed_bytes, f"the heat equation in {episodes:,} episodes", "Use fewer.")
 
 
 def make_plant(

@@ -371,7 +371,7 @@ def _preset(name: str) -> Scenario:
 
 def _from_dict(data: Mapping[str, Any]) -> Scenario:
     fields = {str(key): value for key, value in data.items()}
-    check_version(fields.pop("format_version", 1), "scenario", FORMAT_VERSION, "this")
+    check_version(fields.pop("format_version", 1), "scenario", FORMAT_VERSION)
     base = fields.pop("base", "paper")
     if not isinstance(base, str) or base not in ENV_IDS:
         raise unknown("base", base, ENV_IDS)

@@ -221,7 +221,7 @@ class Storage(Settings):
     """The width of a cell of the heat equation's mesh, which may have 250,000 cells."""
     cell_height_m: Positive = 0.01
     """The height of a cell of that mesh."""
-    order: Count = 4
+    order: Annotated[Count, Field(le=1000)] = 4
     """The number of states that the reduced model keeps."""
     reduction: Literal["idle-loop", "open-loop"] = "idle-loop"
     """Which system is reduced: "idle-loop", or the paper's "open-loop", which drifts."""
@@ -235,9 +235,7 @@ class Storage(Settings):
                 f"pipe_height_m = {self.pipe_height_m}: must be below height_m / pipes "
                 f"({self.height_m / self.pipes:g})"
             )
-        columns = max(2, self.width_m / self.cell_width_m)
-        cells = columns * max(2 * self.pipes + 1, self.height_m / self.cell_height_m)
-        if cells > _MOST_CELLS:
+        if (cells := self.mesh_cells) > _MOST_CELLS:
             raise ValueError(
                 f"cell_height_m = {self.cell_height_m}: with cell_width_m = {self.cell_width_m} "
                 f"the mesh has {cells:,.0f} cells; it may have {_MOST_CELLS:,}"
@@ -249,6 +247,12 @@ class Storage(Settings):
         """Of the whole box as soil, which is how the paper prices the final state."""
         mass_kg = self.volume_m3 * self.soil_density_kg_per_m3
         return mass_kg * self.soil_heat_capacity_j_per_kg_k / 3.6e6
+
+    @property
+    def mesh_cells(self) -> float:
+        """About how many the mesh has."""
+        columns = max(2, self.width_m / self.cell_width_m)
+        return columns * max(2 * self.pipes + 1, self.height_m / self.cell_height_m)
 
     @property
     def volume_m3(self) -> float:

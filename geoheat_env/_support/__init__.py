@@ -4,12 +4,16 @@ Nothing here knows of heating.
 """
 
 from geoheat_env._support.cache import (
+    cache_dir,
+    cache_entries,
+    cache_limit_bytes,
     cached,
     cached_array,
     cached_arrays,
     digest,
     package_digest,
     physics_digest,
+    prune,
 )
 from geoheat_env._support.errors import (
     GeoHeatError,

@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import json
+import math
 import os
 import re
 import tomllib
@@ -16,9 +17,11 @@ from typing import Any
 import numpy as np
 
 from geoheat_env._support.errors import GeoHeatError, NewerFormatError
+from geoheat_env._support.resources import check_memory
 
 PathLike = str | os.PathLike[str]
 _HEADER = "header"
+_SMALL_BYTES = 10_000_000
 
 
 @contextlib.contextmanager
@@ -94,14 +97,16 @@ def check_format(header: object, kind: str, version: int, source: object) -> dic
     return header
 
 
-def check_version(found: object, kind: str, version: int, source: object) -> None:
+def check_version(found: object, kind: str, version: int, source: object = None) -> None:
+    """Without a `source`, the caller names the file."""
     if type(found) is not int or found < 1:
         raise GeoHeatError(
-            f"{source}: format_version = {found!r}: must be a number from 1 to {version}"
+            f"{source}: " * (source is not None)
+            + f"format_version = {found!r}: must be a number without quotes, from 1 to {version}"
         )
     if found > version:
         raise NewerFormatError(
-            f"{source} is a {kind} file from a newer geoheat (format version {found}; "
+            f"{source or 'it'} is a {kind} file from a newer geoheat (format version {found}; "
             f"this release reads up to {version}). Upgrade geoheat."
         )
 
@@ -154,7 +159,28 @@ def _open_archive(path: PathLike, kind: str) -> Iterator[Any]:
             _refuse_pickle(path, "a Stable-Baselines3 model" if "policy.pth" in archive else None)
             is_torch = any(name.endswith("data.pkl") for name in archive.files)
             _refuse_pickle(path, "a torch file" if is_torch else None)
+        _check_sizes(zipfile.ZipFile(file), path)
         yield archive
+
+
+def _check_sizes(archive: zipfile.ZipFile, path: PathLike) -> None:
+    """NumPy allocates what an array's header claims before it reads any of it."""
+    for member in archive.infolist():
+        with archive.open(member) as file:
+            first_version = np.lib.format.read_magic(file) == (1, 0)
+            read = (
+                np.lib.format.read_array_header_1_0
+                if first_version
+                else np.lib.format.read_array_header_2_0
+            )
+            shape, _, dtype = read(file)
+        if (claimed := math.prod(shape) * dtype.itemsize) > member.file_size:
+            raise ValueError(
+                f"{member.filename} claims {claimed:,} bytes, and has {member.file_size:,}"
+            )
+    # Asking takes longer than reading a small file, such as those that every env needs.
+    if (size := sum(member.file_size for member in archive.infolist())) > _SMALL_BYTES:
+        check_memory(size, f"opening {path}", "Open it on a larger machine.")
 
 
 def _refuse_pickle(path: PathLike, found: str | None) -> None:

@@ -3,16 +3,14 @@
 import functools
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from pathlib import Path
 from typing import Any
 
 from geoheat_env._support.errors import GeoHeatError
+from geoheat_env._support.limits import address_limit_bytes, memory_limit_bytes
 
 Progress = Callable[[int, int], None]
 # Called with a task's name as it begins, it returns that task's `Progress`.
 Track = Callable[[str], Progress]
-
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def untracked(task: str) -> Progress:
@@ -34,11 +32,9 @@ def _thread_pools() -> Any:
 def available_bytes() -> int:
     import psutil
 
-    available = int(psutil.virtual_memory().available)
-    try:
-        return min(available, int(_CONTAINER_LIMIT.read_text()))
-    except (OSError, ValueError):
-        return available
+    used = psutil.Process().memory_info()
+    room = (memory_limit_bytes() - used.rss, address_limit_bytes() - used.vms)
+    return max(0, int(min(psutil.virtual_memory().available, *room)))
 
 
 def check_memory(needed_bytes: float, what: str, remedy: str) -> None:

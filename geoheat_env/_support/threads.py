@@ -2,24 +2,27 @@
 
 import functools
 import itertools
+import math
 import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from geoheat_env._support.errors import GeoHeatError
+from geoheat_env._support.limits import cpu_limit
 
 # Below this many nodes, waking a thread takes longer than it saves.
 _NODES_PER_THREAD = 10_000
 # Large work is cut finer, as its parts differ in cost and a thread may be held up.
 _NODES_PER_SLICE, _MOST_SLICES_PER_THREAD = 50_000, 8
+_cpu_limit = functools.cache(cpu_limit)
 
 
 def thread_count() -> int:
     stated = os.environ.get("GEOHEAT_THREADS")
     if stated is None:
         usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-        return min(len(usable) or os.cpu_count() or 1, 8)
+        return math.ceil(min(len(usable) or os.cpu_count() or 1, _cpu_limit(), 8))
     if not stated.isdecimal() or int(stated) < 1:
         raise GeoHeatError(f"GEOHEAT_THREADS = {stated!r}: must be a whole number of at least 1")
     return int(stated)

@@ -250,7 +250,7 @@ class JaxEnv:
         )
         for index, entry in enumerate(entries):
             rows[0, index] = entry
-        terms = add_storage(test, self._read("mask", params, self._date(state, params)), rows, 0)  # type: ignore[arg-type]
+        terms = add_storage(test, self._read("mask", params, self._date(state, params)), rows, 0)
         demand_kw = jnp.clip(rows[0, DEMAND], -test.demand_bound_kw, test.demand_bound_kw)
         tank_c = jnp.clip(rows[0, TANK], test.lowest_c, test.highest_c)
         bits = mask_bits_within(test, terms, demand_kw, tank_c)

@@ -119,6 +119,28 @@ def test_the_minari_data_set(geoheat, short, short_file, tmp_path, monkeypatch):
     assert dataset.recover_environment().unwrapped.scenario == short
     assert "choose another id" in geoheat("dataset", "--scenario", short_file, code=2)
 
+    geoheat(
+        "dataset",
+        "--scenario",
+        short_file,
+        "--episodes",
+        5,
+        "--exploration",
+        1,
+        "--seed",
+        3,
+        "--id",
+        "r-v0",
+    )
+    metadata = minari.load_dataset("r-v0").storage.metadata
+    assert (metadata["exploration"], metadata["seed"]) == (1, 3) and "100%" in metadata[
+        "algorithm_name"
+    ]
+    board = geoheat_baselines.evaluate(["random"], short, seed=5)
+    returns = [-board[name].expected_cost_eur for name in ("random", "dp")]
+    assert minari.get_normalized_score(dataset, np.array(returns)) == approx([0, 1], abs=0.05)
+    assert dataset.env_spec.max_episode_steps == 13
+
 
 @pytest.fixture
 def spring(tmp_path):

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium import spaces
 from stable_baselines3 import DQN
-from stable_baselines3.common.buffers import ReplayBuffer
+from stable_baselines3.common.buffers import DictReplayBuffer, ReplayBuffer
+from stable_baselines3.common.utils import obs_as_tensor
 
 from geoheat_env import GeoHeatError
 
@@ -20,11 +22,13 @@ class MaskedReplayBuffer(ReplayBuffer):
         self.next_masks = np.ones((self.buffer_size, self.n_envs, actions), bool)
         self.masks = self.next_masks.copy() if own_masks else None
 
-    def sample_with_masks(self, batch_size: int, normalizer: Any = None) -> list[torch.Tensor]:
+    def sample_with_masks(self, batch_size: int, normalizer: Any = None) -> list[Any]:
         """Observations, actions, rewards, dones, next observations, next masks and own masks."""
         picked = np.random.randint(self.size() * self.n_envs, size=batch_size)  # noqa: NPY002 (SB3 seeds it)
 
-        def take(column: np.ndarray) -> np.ndarray:
+        def take(column: Any) -> Any:
+            if isinstance(column, dict):
+                return {key: take(part) for key, part in column.items()}
             return column.reshape(-1, *column.shape[2:]).take(picked, axis=0)
 
         columns = (
@@ -36,7 +40,11 @@ class MaskedReplayBuffer(ReplayBuffer):
             take(self.next_masks),
             np.empty(0) if self.masks is None else take(self.masks),
         )
-        return [torch.as_tensor(column, device=self.device) for column in columns]
+        return [obs_as_tensor(column, self.device) for column in columns]
+
+
+class MaskedDictReplayBuffer(MaskedReplayBuffer, DictReplayBuffer):
+    """The same, for observations that are dicts."""
 
 
 class MaskedDQN(DQN):
@@ -63,7 +71,8 @@ class MaskedDQN(DQN):
     def _setup_model(self) -> None:
         if self.n_steps != 1 or self.optimize_memory_usage:
             raise GeoHeatError("MaskedDQN needs n_steps = 1 and optimize_memory_usage = False")
-        self.replay_buffer_class = MaskedReplayBuffer
+        in_dicts = isinstance(self.observation_space, spaces.Dict)
+        self.replay_buffer_class = MaskedDictReplayBuffer if in_dicts else MaskedReplayBuffer
         self.replay_buffer_kwargs = self.replay_buffer_kwargs | {"own_masks": self.gap_widening > 0}
         super()._setup_model()
 

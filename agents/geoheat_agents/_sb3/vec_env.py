@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from geoheat_env import GeoHeatError
 from geoheat_env._scenario import ScenarioLike
-from geoheat_env.vector import GeoHeatVectorEnv
+from geoheat_env.vector import make_vector_env
 
 
 class GeoHeatVecEnv(VecEnv):
@@ -23,7 +23,7 @@ class GeoHeatVecEnv(VecEnv):
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
         full_infos: if False, infos hold only what Stable-Baselines3 itself reads. Building a dict
             for each env takes many times longer than the step.
-        **arguments: the other arguments of `GeoHeatVectorEnv`.
+        **arguments: the other arguments of `make_vector_env`.
 
     Raises:
         GeoHeatError: if an argument is invalid, or options or attributes are set for only some
@@ -38,7 +38,7 @@ class GeoHeatVecEnv(VecEnv):
         full_infos: bool = True,
         **arguments: Any,
     ) -> None:
-        self.env = GeoHeatVectorEnv(
+        self.env: Any = make_vector_env(
             num_envs, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
         )
         self._full_infos = full_infos
@@ -57,35 +57,44 @@ class GeoHeatVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, _, batched = self.env.step(self._actions)
-        infos = self._per_env(batched)
+        observations, rewards, terminated, truncated, batched = self.env.step(self._actions)
+        infos, dones = self._per_env(batched), terminated | truncated
         if dones.any():
             final = self._per_env(batched["final_info"])
             for env in np.flatnonzero(dones):
                 self.reset_infos[env] = infos[env]
                 infos[env] = final[env] | {"terminal_observation": batched["final_obs"][env]}
+                infos[env]["TimeLimit.truncated"] = bool(truncated[env] and not terminated[env])
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
         self.env.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+        # Gymnasium's get_attr would call a method, where this one must return it.
+        envs = getattr(self.env, "envs", None)
+        return [
+            envs[i].get_wrapper_attr(attr_name) if envs else getattr(self.env, attr_name)
+            for i in self._get_indices(indices)
+        ]
+
+    def get_images(self) -> list[Any]:
+        return list(self.env.render())
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if len(list(self._get_indices(indices))) != self.num_envs:
             raise GeoHeatError(
                 f"set_attr({attr_name!r}): the envs are one object, so set it for all"
             )
-        setattr(self.env, attr_name, value)
+        self.env.set_attr(attr_name, [value] * self.num_envs)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name != "action_masks":
-            raise AttributeError(f"the envs have no method {method_name!r}, only 'action_masks'")
-        masks = self.env.action_masks()
-        return list(masks if indices is None else masks[list(self._get_indices(indices))])
+        results = self.env.call(method_name, *args, **kwargs)
+        return (
+            list(results) if indices is None else [results[i] for i in self._get_indices(indices)]
+        )
 
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper], indices: VecEnvIndices = None

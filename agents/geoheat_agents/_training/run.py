@@ -10,11 +10,13 @@ from typing import Any
 
 from geoheat_agents._agent import AGENT_FILE, load
 from geoheat_agents._hyperparameters import Hyperparameters, hyperparameters
+from geoheat_env import TransitionOperator
 from geoheat_env._scenario import ENV_IDS, Scenario, load_scenario
 from geoheat_env._support import (
     GeoHeatError,
     NewerFormatError,
     check_format,
+    check_memory,
     digest,
     file_name,
     format_header,
@@ -56,6 +58,25 @@ class Run:
         """For a folder that no other run would choose."""
         scenario = file_name(self.scenario.name, 40)
         return f"{scenario}-{self.algorithm}-seed{self.seed}-{digest(self.identity())[:6]}"
+
+    def check_fits_in_memory(self) -> None:
+        """Each kept sample has its observation twice, and a batch has every layer's values."""
+        settings, entries = self.settings, len(TransitionOperator(self.scenario).observation_names)
+        kept, fields = self.rollout_size, "envs or rollout_steps"
+        if self.algorithm.startswith("dqn"):
+            kept, fields = settings.buffer_size, "buffer_size"
+        batch = (
+            settings.batch_size
+            if self.algorithm.startswith("dqn")
+            else min(settings.batch_size, kept)
+        )
+        rated = settings.envs * (1 + 2 * settings.luck_pairs)
+        needed_bytes = kept * (8 * entries + 60) + 16 * (batch + rated) * (
+            entries + sum(settings.layers)
+        )
+        check_memory(
+            needed_bytes, f"training with {kept:,} kept samples", f"Lower {fields}, or batch_size."
+        )
 
     def identity(self) -> dict[str, Any]:
         return {
@@ -119,9 +140,11 @@ def _difference(theirs: dict[str, Any], run: Run) -> str | None:
 
 
 def write_progress(folder: Path, history: list[dict[str, Any]]) -> None:
-    write_csv(
-        folder / _PROGRESS_FILE, [history[-1], *(map(row.get, history[-1]) for row in history)]
-    )
+    rows = [history[-1], *(map(row.get, history[-1]) for row in history)]
+    try:
+        write_csv(folder / _PROGRESS_FILE, rows)
+    except GeoHeatError as error:  # On Windows, a spreadsheet locks the file that it shows.
+        warnings.warn(f"{error}. Training goes on, and the agent keeps the history.", stacklevel=1)
 
 
 def discard_damaged(folder: Path) -> None:

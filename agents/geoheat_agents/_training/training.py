@@ -71,6 +71,7 @@ def plan_run(
 
 def _train_in(folder: Path, run: Run, progress: Progress | None) -> Agent:
     require_extra("agents", "training")
+    run.check_fits_in_memory()
     run = claim_folder(folder, run)
     if (folder / AGENT_FILE).exists() and (agent := load(folder)).metadata["finished"]:
         return agent

@@ -1,19 +1,20 @@
 """The reference's episodes as a Minari data set."""
 
-import contextlib
+import io
+import json
 import os
 import re
+import subprocess
+import sys
 import tempfile
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import gymnasium
 import numpy as np
 
 from geoheat_baselines._datasets.teacher import Demonstrations, demonstrations
-from geoheat_env._scenario import ENV_IDS, ScenarioLike, load_scenario
+from geoheat_baselines._scoring import evaluate
+from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._support import GeoHeatError, require_extra
 
 _ROOT_VARIABLE = "MINARI_DATASETS_PATH"
@@ -39,13 +40,24 @@ def write_dataset(
         The data set's `id`, `path`, `episodes` and `mean_cost_eur`.
 
     Raises:
-        GeoHeatError: if an argument is invalid, the id is taken, or the `minari` extra is missing.
+        GeoHeatError: if an argument is invalid, the id is taken, the folder cannot be written, or
+            the `minari` extra is missing.
     """
     scenario = load_scenario(scenario)
     dataset_id = dataset_id or f"geoheat/{re.sub(r'[^A-Za-z0-9]+', '_', scenario.name)}-dp-v0"
     path = _free_path(dataset_id)
     recorded = demonstrations(scenario, episodes, seed, exploration)
-    _write(recorded, dataset_id, path)
+    board = evaluate(["random"], scenario)
+    metadata = {
+        "algorithm_name": "dp" + f", with {exploration:.0%} random actions" * bool(exploration),
+        "description": f"Episodes on geoheat's scenario {scenario.fingerprint}.",
+        "exploration": float(exploration),
+        "seed": int(seed),
+        # Minari's normalised score is 0 for the first return, and 1 for the second.
+        "ref_min_score": -board["random"].expected_cost_eur,
+        "ref_max_score": -board["dp"].expected_cost_eur,
+    }
+    _write(recorded, dataset_id, metadata, path)
     cost_eur = -float(recorded.rewards.sum(axis=1).mean())
     return {"id": dataset_id, "path": str(path), "episodes": episodes, "mean_cost_eur": cost_eur}
 
@@ -60,54 +72,50 @@ def _free_path(dataset_id: str) -> Path:
         parse_dataset_id(dataset_id)
     except (TypeError, ValueError):
         raise GeoHeatError(f"id = {dataset_id!r}: must look like geoheat/paper-dp-v0") from None
-    path = Path(get_dataset_path(dataset_id))
+    try:
+        path = Path(get_dataset_path(dataset_id))
+    except OSError as error:
+        raise _unwritable(error.filename, error.strerror) from None
     if path.exists():
         raise GeoHeatError(f"the data set {dataset_id} exists at {path}: choose another id")
     return path
 
 
-def _write(recorded: Demonstrations, dataset_id: str, target: Path) -> None:
-    import minari
-    from minari.data_collector import EpisodeBuffer
+def _write(
+    recorded: Demonstrations, dataset_id: str, metadata: dict[str, Any], target: Path
+) -> None:
+    """HDF5 can crash its process when the disk fills, so another process does the writing.
+
+    It builds the data set beside its place, so that nobody loads half of one.
+    """
+    header = {"id": dataset_id, "scenario": recorded.scenario.to_dict(), "metadata": metadata}
+    arrays = {name: value for name, value in vars(recorded).items() if name != "scenario"}
+    np.savez(sent := io.BytesIO(), header=json.dumps(header), **arrays)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as root:
+            ended = subprocess.run(
+                [sys.executable, "-P", Path(__file__).with_name("minari_writer.py")],
+                input=sent.getvalue(),
+                env=os.environ | {_ROOT_VARIABLE: root, "PYTHONPATH": os.pathsep.join(sys.path)},
+                capture_output=True,
+            )
+            if ended.returncode:
+                said = ended.stderr.decode(errors="replace")
+                errors = re.findall(r"error message = '(.*?)'|^(\w*Error: .*)", said, re.MULTILINE)
+                raise _unwritable(target, "".join(errors[0]) if errors else "the disk may be full")
+            _create_namespace(dataset_id.rpartition("/")[0])
+            (Path(root) / dataset_id).replace(target)
+    except OSError as error:
+        raise _unwritable(target, error.strerror) from None
+
+
+def _create_namespace(namespace: str) -> None:
     from minari.namespace import create_namespace, list_local_namespaces
 
-    scenario, steps = recorded.scenario, recorded.scenario.time.steps
-    # No action follows the last observation, so it has no cost to go.
-    q_values = np.pad(recorded.q_values_eur, ((0, 0), (0, 1), (0, 0)))
-    episodes = [
-        EpisodeBuffer(
-            observations=recorded.observations[i],
-            actions=recorded.actions[i],
-            rewards=recorded.rewards[i].tolist(),
-            terminations=[step == steps - 1 for step in range(steps)],
-            truncations=[False] * steps,
-            infos={"action_mask": recorded.masks[i].astype(np.int8), "q_values_eur": q_values[i]},
-        )
-        for i in range(len(recorded.actions))
-    ]
-    env = gymnasium.make(ENV_IDS.get(scenario.name, ENV_IDS["paper"]), scenario=scenario.to_dict())
-    namespace = dataset_id.rpartition("/")[0]
     if namespace and namespace not in list_local_namespaces():
         create_namespace(namespace)
-    # Built beside its place and then moved, so that nobody loads half a data set.
-    with _scratch_root(target.parent) as root, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "`.*` is set to None")
-        description = f"Episodes of geoheat's reference policy on scenario {scenario.fingerprint}."
-        minari.create_dataset_from_buffers(
-            dataset_id, episodes, env, algorithm_name="dp", description=description
-        )
-        (root / dataset_id).replace(target)
 
 
-@contextlib.contextmanager
-def _scratch_root(parent: Path) -> Iterator[Path]:
-    before = os.environ.get(_ROOT_VARIABLE)
-    with tempfile.TemporaryDirectory(prefix=".", dir=parent) as root:
-        os.environ[_ROOT_VARIABLE] = root
-        try:
-            yield Path(root)
-        finally:
-            if before is None:
-                del os.environ[_ROOT_VARIABLE]
-            else:
-                os.environ[_ROOT_VARIABLE] = before
+def _unwritable(path: object, reason: object) -> GeoHeatError:
+    return GeoHeatError(f"cannot write {path}: {reason}. {_ROOT_VARIABLE} chooses another folder.")

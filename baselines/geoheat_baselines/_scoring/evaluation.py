@@ -20,7 +20,7 @@ from geoheat_baselines._scoring.step_log import BYTES_PER_STEP
 from geoheat_baselines._scoring.tally import Tally
 from geoheat_baselines._solvers import Solution, solve
 from geoheat_env import __version__
-from geoheat_env._mdp import PLANTS, ReplayLike
+from geoheat_env._mdp import PLANTS, ReplayLike, check_plant_fits
 from geoheat_env._scenario import Scenario, ScenarioLike, check_fits, load_scenario
 from geoheat_env._support import (
     GeoHeatError,
@@ -29,6 +29,7 @@ from geoheat_env._support import (
     digest,
     single_threaded_blas,
     unknown,
+    whole_number,
 )
 
 
@@ -90,6 +91,9 @@ def evaluate(
         )
     if episodes is None:
         episodes = default_episodes(scenario)
+    check_plant_fits(
+        scenario, plant, 1 if scenario.weeks else whole_number("episodes", episodes, 1)
+    )
     units = None if observe_as is None else load_scenario(observe_as)
     how: dict[str, Any] = {
         "plant": plant,

@@ -19,6 +19,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 from geoheat_agents.sb3 import GeoHeatVecEnv, MaskedDQN
 from geoheat_baselines import evaluate
 from geoheat_env import Action, GeoHeatError
+from geoheat_env.wrappers import MaskInObservation
 
 
 @pytest.mark.parametrize("env_id", ["GeoHeat-v0", "GeoHeatMarket-v0", "GeoHeatHouse-v0"])
@@ -181,3 +182,26 @@ def test_gap_widening_keeps_the_best_value_and_stretches_the_gaps():
     assert model.learn(700).q_net(torch.ones(1, 1))[0, :2].tolist() == pytest.approx(
         [1, 0.6], abs=0.02
     )
+
+
+def test_the_vec_env_renders_and_truncates(short):
+    envs = GeoHeatVecEnv(2, short, render_mode="rgb_array", max_episode_steps=2, stagger=True)
+    envs.reset()
+    assert envs.render().shape[2] == 3 and envs.has_attr("action_masks")
+    infos = [envs.step(np.array([2, 2]))[3] for _ in range(2)]
+    assert [each[0]["TimeLimit.truncated"] for each in infos] == [False, True]
+    assert np.shape(envs.env_method("action_masks")) == (2, 5)
+
+
+def test_masked_dqn_takes_dict_observations(short):
+    env = gymnasium.make("GeoHeat-v0", scenario=short, on_infeasible="raise")
+    model = MaskedDQN(
+        "MultiInputPolicy",
+        MaskInObservation(env, "rllib"),
+        learning_starts=20,
+        buffer_size=99,
+        gap_widening=0.5,
+    )
+    before = [weights.clone() for weights in model.q_net.parameters()]
+    model.learn(60)
+    assert not any(map(torch.equal, before, model.q_net.parameters()))
