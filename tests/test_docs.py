@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 import typer
 
+import geoheat_env
 from geoheat_cli._app import _build
 
 ROOT = Path(__file__).parents[1]
@@ -74,19 +75,23 @@ def test_what_the_prose_names_exists(page):
         assert set(re.findall(r"--[\w-]+", rest)) <= known, rest
 
 
-@pytest.mark.parametrize(
-    ("example", "library"),
-    [
-        ("sb3_ppo", "sb3_contrib"),
-        ("single_file", "torch"),
-        ("rl_zoo", "rl_zoo3"),
-        ("tianshou_dqn", "tianshou"),
-        ("torchrl_ppo", "torchrl"),
-    ],
-)
-def test_an_example_trains_and_is_scored(example, library, tmp_path):
-    pytest.importorskip(library, reason=f"{library} is not among the dev dependencies")
-    command = [sys.executable, ROOT / f"examples/{example}.py", "10000"]
-    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
-    reference, learner = (float(x) for x in re.findall(r"([\d.]+) EUR", printed))
-    assert 180 < reference < learner
+def test_the_table_of_keys_is_that_of_the_fields():
+    subprocess.run([sys.executable, ROOT / "scripts/write_keys.py", "--check"], check=True)
+
+
+def test_the_reference_has_every_public_module():
+    text = "".join(page.read_text() for page in (ROOT / "docs/api").glob("*.md"))
+    for folder in ("geoheat_env", "*/geoheat_*"):
+        for package in ROOT.glob(folder):
+            modules = [
+                package,
+                *package.glob("[a-z]*.py"),
+                *(p.parent for p in package.glob("[a-z]*/__init__.py")),
+            ]
+            for module in modules:
+                name = ".".join(module.with_suffix("").relative_to(package.parent).parts)
+                assert f"::: {name}\n" in text
+
+
+def test_the_citation_is_of_this_version():
+    assert f"version: {geoheat_env.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -134,17 +134,6 @@ def test_misuse_is_refused(short):
     assert info["infeasible"] and state.action_mask[info["applied_action"]]
 
 
-def test_gymnaxs_wrappers_take_it(short):
-    wrappers = pytest.importorskip("gymnax.wrappers", reason="make examples installs gymnax")
-    (env, params), key = make(scenario=short), jax.random.key(0)
-    env = wrappers.LegacyStepAPIWrapper(wrappers.LogWrapper(env))
-    state, paid = env.reset(key, params)[1], 0
-    for key in jax.random.split(jax.random.key(1), 12):
-        _, state, reward, done, info = env.step(key, state, 2, params)
-        paid += reward
-    assert done and info["returned_episode_returns"] == approx(paid)
-
-
 def test_without_the_extra_it_says_what_to_install():
     code = "import sys; sys.modules['jax'] = None; import geoheat_env.jax"
     assert (

@@ -102,8 +102,10 @@ def _write(
             )
             if ended.returncode:
                 said = ended.stderr.decode(errors="replace")
-                errors = re.findall(r"error message = '(.*?)'|^(\w*Error: .*)", said, re.MULTILINE)
-                raise _unwritable(target, "".join(errors[0]) if errors else "the disk may be full")
+                # HDF5 quotes the system's reason inside a long message of its own.
+                reasons = re.findall(r"error message = '(.*?)'", said)
+                reasons += re.findall(r"(?m)^\w*Error: .*", said)
+                raise _unwritable(target, reasons[0] if reasons else "the disk may be full")
             _create_namespace(dataset_id.rpartition("/")[0])
             (Path(root) / dataset_id).replace(target)
     except OSError as error:

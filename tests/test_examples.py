@@ -1,0 +1,85 @@
+"""Every example trains and is scored.
+
+`make test` runs those whose library it has, briefly. `make examples` runs all at their full size.
+"""
+
+import importlib.util
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium
+import pytest
+
+from geoheat_baselines import write_dataset
+from geoheat_env.wrappers import MaskInObservation
+
+EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+FULL = bool(os.environ.get("GEOHEAT_FULL_EXAMPLES"))
+# The library of each, and the regret in percent that it must beat at its full size.
+NEEDS = {
+    "d3rlpy_offline": ("d3rlpy", 4),
+    "jax_ppo": ("jax", 2),
+    "rl_zoo": ("rl_zoo3", 10),
+    "sb3_ppo": ("sb3_contrib", 4),
+    "single_file": ("torch", 4),
+    "tianshou_dqn": ("tianshou", 10),
+    "torchrl_ppo": ("torchrl", 4),
+}
+
+
+def require(library):
+    if not FULL and importlib.util.find_spec(library) is None:
+        pytest.skip(f"make examples installs {library}")
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_trains_and_is_scored(example, tmp_path):
+    library, highest_pct = NEEDS[example.stem]
+    require(library)
+    command = [sys.executable, example, *([] if FULL else ["10000"])]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    print(printed[printed.rindex("dp  ") :])
+    reference, learner = (float(x) for x in re.findall(r"([\d.]+) EUR", printed))
+    assert 180 < reference < learner
+    assert learner < reference * (1 + highest_pct / 100) or not FULL
+
+
+def test_d3rlpy_opens_a_data_set(short, tmp_path, monkeypatch):
+    require("d3rlpy")
+    from d3rlpy.datasets import get_minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    data, env = get_minari(write_dataset(short, 3)["id"])
+    assert data.transition_count == 36
+    env.reset(seed=0)
+    assert [env.step(2)[2:4] for _ in range(12)][-2:] == [(False, False), (True, False)]
+
+
+def test_torchrl_takes_the_mask_from_the_observation(short):
+    require("torchrl")
+    from torchrl.envs import ActionMask, GymWrapper, TransformedEnv
+
+    env = MaskInObservation(
+        gymnasium.make("GeoHeat-v0", scenario=short, on_infeasible="raise"), "torchrl"
+    )
+    env = TransformedEnv(GymWrapper(env, categorical_action_encoding=True), ActionMask())
+    assert len(env.rollout(20)) == 12
+
+
+def test_gymnaxs_wrappers_take_the_jax_env(short):
+    require("gymnax")
+    import jax
+    from gymnax import wrappers
+
+    from geoheat_env.jax import make
+
+    env, params = make(scenario=short)
+    env = wrappers.LegacyStepAPIWrapper(wrappers.LogWrapper(env))
+    state, paid = env.reset(jax.random.key(0), params)[1], 0
+    for key in jax.random.split(jax.random.key(1), 12):
+        _, state, reward, done, info = env.step(key, state, 2, params)
+        paid += reward
+    assert done and info["returned_episode_returns"] == pytest.approx(paid)
