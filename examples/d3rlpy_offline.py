@@ -35,7 +35,7 @@ data = d3rlpy.dataset.create_infinite_replay_buffer(episodes)
 # Conservative Q-learning: DQN, with a penalty on actions that the data seldom take.
 learner = d3rlpy.algos.DiscreteCQLConfig(
     gamma=1.0,
-    alpha=float(os.environ.get("A", 1)),
+    alpha=1.0,
     batch_size=512,
     learning_rate=2e-3,
     target_update_interval=100,

@@ -69,8 +69,10 @@ def test_the_papers_grid_and_its_exact_cell_probabilities():
         mean, covariance = solution.operator.law(
             0, exported.states[exported.state_indices[pair]], exported.actions[pair]
         )
-        law = multivariate_normal(mean[[0, 2]], covariance[np.ix_([0, 2], [0, 2])], abseps=1e-9)
-        below = law.cdf(np.stack(np.meshgrid(demand, tank, indexing="ij"), axis=-1))
+        corners = np.stack(np.meshgrid(demand, tank, indexing="ij"), axis=-1)
+        below = multivariate_normal.cdf(
+            corners, mean[[0, 2]], covariance[np.ix_([0, 2], [0, 2])], abseps=1e-9
+        )
         row = exported.transitions[pair].toarray().reshape(-1, 9, 12)
         assert row.sum(axis=0) == approx(np.diff(np.diff(below, axis=0)), abs=2e-6)
         [node] = np.flatnonzero(row.sum(axis=(1, 2)))
