@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,16 +80,16 @@ class Log:
             raise GeoHeatError(f"column {column.name!r}, {error}") from None
         if np.isnan(values).all():
             raise GeoHeatError(f"column {column.name!r} holds no numbers")
-        kept = np.flatnonzero(~self._total(values, numbers) & ~_fillers(self.time_s, values))
+        kept = _rows_where(~self._total(values, numbers) & ~_fillers(self.time_s, values))
         time_s, values, labels = self.time_s[kept], values[kept], self.labels[kept]
-        starts = np.flatnonzero(np.diff(time_s, prepend=-np.inf))
+        starts = _rows_where(np.append(True, time_s[1:] > time_s[:-1]))
         parts = []
         for label in np.flatnonzero(np.bincount(labels)):
             lowest = highest = own = np.where(labels == label, values, np.nan)
-            if len(starts) < len(own):
+            if not isinstance(starts, slice):
                 lowest, highest = np.fmin.reduceat(own, starts), np.fmax.reduceat(own, starts)
-            if (lowest < highest).any():
-                raise self._clash(kept[starts[np.argmax(lowest < highest)]], numbers)
+                if (lowest < highest).any():
+                    raise self._clash(starts[np.argmax(lowest < highest)], time_s, numbers[kept])
             parts.append(lowest)
         edges_s = self.marks.edges_s
         periods_s = None if edges_s is None else (time_s[:, None] + edges_s[kept])[starts]
@@ -106,7 +107,7 @@ class Log:
                     break
         return is_total
 
-    def _clash(self, at: int, numbers: np.ndarray) -> GeoHeatError:
+    def _clash(self, at: int, time_s: np.ndarray, numbers: np.ndarray) -> GeoHeatError:
         stacked = np.mean(np.diff(self.time_s) == 0) > 0.05
         labels = [column for column in self.table.columns if stacked and not column.unit]
         for column in sorted(labels, key=lambda column: column.is_numeric):
@@ -119,7 +120,7 @@ class Log:
                 )
         return GeoHeatError(
             f"rows {numbers[at]} and {numbers[at + 1]} have the same time, "
-            f"{show(self.time_s[at])}, and different values. Pass --timezone if the clocks "
+            f"{show(time_s[at])}, and different values. Pass --timezone if the clocks "
             "changed then, or --where COLUMN=VALUE to choose one series; or else delete one row."
         )
 
@@ -198,6 +199,11 @@ def _with_last_midnights(stamps: Stamps, rows: np.ndarray) -> Stamps:
     closes = len(closing) > 0 and len(closing) > np.count_nonzero(clock_s % DAY_S == 0) / 2
     clock_s[closing] += DAY_S * closes
     return Stamps(clock_s, stamps.utc_offset_s[rows], bool(stamps.counts_to_24 or closes))
+
+
+def _rows_where(holds: np.ndarray) -> Any:
+    """A slice where that is all of them, so that indexing copies nothing."""
+    return slice(None) if holds.all() else np.flatnonzero(holds)
 
 
 def _fillers(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:

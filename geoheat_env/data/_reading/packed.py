@@ -33,10 +33,18 @@ def as_bytes(packed: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(packed).view(np.uint8).reshape(len(packed), packed.itemsize)
 
 
-def distinct(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's index among the distinct ones, and those as strings."""
-    words = as_bytes(packed).view(np.uint64)
-    varying = [word for word in (word ^ word[:1] for word in words.T) if word.any()]
+def distinct(packed: np.ndarray, kept: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's index among the distinct ones, and those as strings.
+
+    `kept`, (1 or cells, width) bool, limits that to some of the bytes.
+    """
+    words, varying = as_bytes(packed).view(np.uint64), []
+    kept = np.ones((1, packed.itemsize), bool) if kept is None else kept
+    masks = (np.uint8(255) * kept).view(np.uint64)
+    for at in np.flatnonzero(masks.any(axis=0)):
+        word = words[:, at] & masks[:, at]
+        word ^= word[:1].copy()
+        varying += [word] if word.any() else []
     # A date or a time lies across two words, but digits differ only in four bits, so it fits one.
     if len(varying) > 1 and (_bits(varying[0]) | _bits(varying[1])) & ~_DIGIT_BITS == 0:
         varying[:2] = [varying[0] | varying[1] << np.uint64(4)]
@@ -47,7 +55,8 @@ def distinct(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         count = len(found)
     examples = np.zeros(count, np.int64)
     examples[codes] = np.arange(len(packed))
-    return codes, unpack(packed[examples])
+    shown = words[examples] & np.broadcast_to(masks, words.shape)[examples]
+    return codes, unpack(shown.view(packed.dtype).ravel())
 
 
 def _bits(word: np.ndarray) -> int:

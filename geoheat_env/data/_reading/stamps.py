@@ -163,10 +163,8 @@ def _distinct_parts(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 def _halves(cells: np.ndarray, cuts: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """What `distinct` gives for the bytes before each cut, and for the rest."""
-    words = as_bytes(cells).view(np.uint64)
-    masks = (255 * np.tri(cells.itemsize + 1, cells.itemsize, -1, np.uint8)).view(np.uint64)
-    heads = words & (masks[cuts] if np.ptp(cuts) else masks[cuts[0]])
-    return [distinct(half.view(cells.dtype).ravel()) for half in (heads, words ^ heads)]
+    before = np.arange(cells.itemsize) < (cuts if np.ptp(cuts) else cuts[:1])[:, None]
+    return [distinct(cells, before), distinct(cells, ~before)]
 
 
 def _choose_order(dates: np.ndarray, stated: str | None, within_days: bool) -> np.ndarray:
