@@ -26,6 +26,7 @@ from geoheat_env.data._reading import (
     read_log,
     show,
     spacing,
+    stamp_doubt,
 )
 
 # Yearly means in Europe have been from 0.009 to 0.3 EUR/kWh, and no hour has cost over 5.
@@ -68,6 +69,8 @@ def read_spot_prices(
     elif log.utc_offset_s == 0 and not options.timezone:
         message = f"{path}: the tariff's hours were taken to be in UTC; see --timezone"
         warnings.warn(message, stacklevel=1)
+    if doubt := stamp_doubt(log):
+        warnings.warn(f"{path}: {doubt}", stacklevel=1)
     steps = spacing(time_s, None)
     if steps.step_s > 1.01 * HOUR_S:
         raise GeoHeatError(

@@ -16,6 +16,7 @@ from geoheat_env.data._reading.price import (
     known_unit,
     price_column,
     read_prices,
+    stamp_doubt,
 )
 from geoheat_env.data._reading.stamps import show
 from geoheat_env.data._reading.table import find_column

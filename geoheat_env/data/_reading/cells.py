@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from dataclasses import replace
 from itertools import zip_longest
 
@@ -76,17 +77,20 @@ def _packed(raw: bytes, separator: str, lines: list[str], width: int) -> tuple[n
 
 def _parse(raw: bytes, separator: str, width: int, dtype: object) -> pd.DataFrame:
     try:
-        return pd.read_csv(
-            io.BytesIO(raw),
-            sep=separator,
-            names=range(width),
-            index_col=False,
-            dtype=dtype,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        )
-    except (ValueError, csv.Error) as error:
+        with warnings.catch_warnings(
+            action="error", category=pd.errors.ParserWarning
+        ):  # Cells lost.
+            return pd.read_csv(
+                io.BytesIO(raw),
+                sep=separator,
+                names=range(width),
+                index_col=False,
+                dtype=dtype,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+    except (ValueError, csv.Error, pd.errors.ParserWarning) as error:
         reason = str(error).rpartition("error: ")[2].strip()
         if "EOF inside string" in reason:
             reason = reason.replace("EOF inside string starting at", "a quote never closes after")

@@ -84,7 +84,8 @@ def standard_time(
     """The stamps in the house's standard time, and its offset from UTC if that is known."""
     house, clock_s = _zone(timezone) if timezone else None, clock.clock_s
     stated = np.isfinite(clock.offsets_s)
-    if stated.any() and not stated.all():
+    # Under a heading with a zone, some mark only the hour that comes twice.
+    if stated.any() and not stated.all() and clock.zone is None:
         raise GeoHeatError(
             f"the stamp {show(clock_s[np.argmin(stated)])} has no UTC offset, though others do"
         )

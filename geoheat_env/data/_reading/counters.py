@@ -25,6 +25,9 @@ def counter_sign(values: np.ndarray, label: str = "", kw_per_value: float = 0.0)
     real_falls = np.count_nonzero(falls & (known[1:] > 0.1 * known[:-1]))
     if rises >= 5 and falls.sum() <= 0.15 * rises and real_falls <= 0.02 * rises:
         return "keeps rising"
+    named = re.search(_COUNTER_WORD, words(label))
+    if named and rises and not falls.any():
+        return "only rises"
     known = known[known > 0]  # A logger writes 0 when it cannot reach the meter.
     if len(known) < max(2, len(changes) / 2):
         return None
@@ -34,7 +37,6 @@ def counter_sign(values: np.ndarray, label: str = "", kw_per_value: float = 0.0)
         return None
     if changes.any() and (changes >= 0).all() and (len(known) > 2 or large):
         return "only rises, and by little"
-    named = re.search(_COUNTER_WORD, words(label))
     return "stands still" if np.mean(changes == 0) > 0.5 and (large or named) else None
 
 

@@ -79,6 +79,7 @@ def _times_in_header(row: list[str]) -> dict[int, str]:
     """By column, the time of day that each heading names."""
     # "3A" and "3B" are the hour that comes twice in autumn.
     texts = [re.sub(r"(?<=\d) ?[AB]$| ?[(\[][^\d]*[])]$| k?Wh?$", "", cell) for cell in row]
+    texts = [re.sub(r"(?i) (usage|use|consumption)$", "", text) for text in texts]
     counted = {
         at: re.fullmatch(r"(?:[^\W\d]+[ _]?)?(\d\d?)", text) for at, text in enumerate(texts)
     }
@@ -91,6 +92,17 @@ def _times_in_header(row: list[str]) -> dict[int, str]:
     if len(times) > 1 and re.fullmatch(r"0?0:00(:00)?", times[max(times)]):
         times[max(times)] = "24:00"
     return times
+
+
+def _months_across_columns(sheet: Sheet) -> Sheet | None:
+    for index, row in _top_rows(sheet, rows=20):
+        if [_month_text(cell) for cell in row[1:13]] == [str(n) for n in range(1, 13)]:
+            years = [r for r in sheet.cells[index + 1 :] if re.fullmatch(r"\d{4}", clean(r[0]))]
+            rows = [[f"{clean(r[0])}-{month}-1", r[month]] for r in years for month in range(1, 13)]
+            unit = next(filter(None, map(unit_in, sheet.cells[: index + 1].ravel())), "")
+            cells = np.array([["month", f"value ({unit})" if unit else "value"], *rows], object)
+            return replace(sheet, cells=cells, stamps_start=True) if years else None
+    return None
 
 
 def _date_in_parts(sheet: Sheet) -> Sheet | None:
@@ -145,7 +157,10 @@ def _months(sheet: Sheet) -> Sheet | None:
 
 
 def _year_and_month(text: str) -> tuple[int, int] | None:
-    """The year is 0 if the text has none."""
+    """The year is 0 if the text has none. A quarter counts as its first month."""
+    text = re.sub(
+        r"\bQ([1-4])\b|(?<=\d)Q([1-4])$", lambda q: f"{3 * int(q[1] or q[2]) - 2:02}", text
+    )
     year, month = r"(?P<year>(?:19|20)\d\d)", r"(?P<month>0?[1-9]|1[0-2]|[^\W\d]{3,9}\.?)"
     for pattern in (
         rf"{year}(?:[-/ ]|-?M){month}",
@@ -220,6 +235,7 @@ def _bare_profile(sheet: Sheet) -> Sheet | None:
 _LAYOUTS = (
     _dates_across_columns,
     _hours_across_columns,
+    _months_across_columns,
     _date_in_parts,
     _time_in_parts,
     _dates_without_year,

@@ -197,8 +197,9 @@ def _refuse_counter(series: Series, column: Column, kw_per_value: float, notes: 
                 f"column {column.name!r} {sign}, as meter readings do. Pass --cumulative, or "
                 "--per-interval if each value is the use in its own interval."
             )
-    if np.nanmin(series.values) == np.nanmax(series.values) > 0:
-        notes.append("Every value is the same. If they are meter readings, pass --cumulative.")
+    known = series.values[np.isfinite(series.values)]
+    if known[-1] > 0 and (known[1:] >= known[:-1]).all():
+        notes.append("The values never fall. If they are meter readings, pass --cumulative.")
 
 
 def _refuse_doubt(log: Log) -> None:
@@ -265,7 +266,7 @@ def _only_choice(log: Log, options: ReadOptions, taken: Column | None) -> Column
     if len(left) > 1:
         raise GeoHeatError(
             f"several columns could be the demand: {listed([c.name for c in left])}. "
-            "Choose with --column; repeat it to add columns up."
+            "Choose with --column; repeat it to add columns up. For prices, add --kind price."
         )
     if others := [column.name for column in numeric if column != left[0]]:
         log.notes.append(f"Not read as demand: {listed(others)}; --column chooses.")

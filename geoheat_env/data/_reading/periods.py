@@ -60,9 +60,8 @@ def find_marks(
 
 def _from_first_and_last(stamps: Stamps, step_s: float) -> Marks:
     """An export of whole days that leaves out the first midnight and has the last one."""
-    first = np.argmin(stamps.clock_s)
-    first_s, last_s = stamps.clock_s[first], stamps.clock_s.max()
-    if first_s % DAY_S != step_s or last_s % DAY_S or stamps.utc_offset_s[first] == step_s:
+    first_s, last_s = stamps.clock_s.min(), stamps.clock_s.max()
+    if first_s % DAY_S != step_s or last_s % DAY_S:
         return Marks()
     found = f"The stamps run from {show(first_s)} to {show(last_s)}"
     if step_s < 3600:

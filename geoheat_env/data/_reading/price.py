@@ -45,7 +45,11 @@ def describe_prices(log: Log, name: str | None) -> dict[str, Any]:
     time_s, values = series.time_s, series.values
     steps = spacing(time_s, None)
     unit = known_unit(column.label)
-    notes = [*log.notes, "In a gap, the last price holds."]
+    notes = [
+        *log.notes,
+        *filter(None, [log.marks.note, stamp_doubt(log)]),
+        "In a gap, the last price holds.",
+    ]
     if others := [c.name for c in log.table.columns if c.is_numeric and c != column]:
         notes.append(f"Not read: {listed(others)}; --column chooses.")
     if unit is None:
@@ -64,6 +68,11 @@ def describe_prices(log: Log, name: str | None) -> dict[str, Any]:
         "highest_price": tidy(np.nanmax(values)),
         "notes": notes,
     }
+
+
+def stamp_doubt(log: Log) -> str | None:
+    """Exchanges stamp a price at its start, so a doubt is only mentioned."""
+    return log.marks.doubt and f"{log.marks.doubt}. Each price was taken to start at its stamp."
 
 
 def read_prices(log: Log, options: HouseOptions, utc_offset_s: float | None) -> Prices:

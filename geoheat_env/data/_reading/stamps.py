@@ -18,7 +18,7 @@ from geoheat_env.data._reading.packed import as_bytes, distinct, pack, unpack
 DAY_S = 86_400
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH_DAYS = 25_569
-_UNTIL = r"(?:-|\u2013|to|bis|tot|t/m|till?|à|a|al)"
+_UNTIL = r"(?:-|\u2013|to|bis|tot|t/m|till?|às?|a|al)"
 # "0 bis 1 Uhr", "kl. 00-01", "Hour 5", "13h": an hour, or the first of two.
 _HOURS = rf"(\d\d?) ?(?:h|uhr|uur)?(?: ?{_UNTIL} ?\d\d? ?(?:h|uhr|uur)?)?"
 _LEADING_WORD = r"(?:from|von|van|de|kl\.?|hour|stunde|uur|he?) ?"
@@ -90,7 +90,7 @@ def spelled_out(cell: str, counts: bool = False) -> str:
     cell = clean(cell)
     if match := _COMPACT.fullmatch(cell):
         return "{}-{}-{} {}:{}:{}".format(*match.groups("00")[:6]) + (match[7] or "")
-    if counts and re.fullmatch(r"\d{5,13}([.,]\d+)?", cell):
+    if counts and re.fullmatch(r"\d{5,19}([.,]\d+)?", cell):
         counted = _from_counts(np.array([float(cell.replace(",", "."))]))
         if np.isfinite(counted.clock_s[0]):
             zone = "Z" if counted.utc_offset_s[0] == 0 else ""
@@ -123,9 +123,9 @@ def show(clock_s: float) -> str:
 
 
 def _from_counts(counts: np.ndarray) -> Stamps:
-    """Excel counts days on the local clock, and Unix counts seconds or milliseconds in UTC."""
-    is_excel, is_unix = (counts > 20_000) & (counts < 80_000), (counts > 5e8) & (counts < 4e12)
-    unix_s = np.where(counts > 5e11, counts / 1000, counts)
+    """Excel counts days on the local clock, and Unix counts seconds or their parts in UTC."""
+    is_excel, is_unix = (counts > 20_000) & (counts < 80_000), counts > 5e8
+    unix_s = counts / 1000.0 ** np.searchsorted([5e11, 5e14, 5e17], counts)
     clock_s = np.where(is_excel, (counts - _EXCEL_EPOCH_DAYS) * DAY_S, unix_s).round()
     known = is_excel | (is_unix & (unix_s < 4e9))
     return Stamps(np.where(known, clock_s, np.nan), np.where(is_unix, 0.0, np.nan), False)
@@ -221,7 +221,8 @@ def _day(year: str, month: str, day: str) -> float:
 
 def _seconds(text: str) -> tuple[float, float]:
     """Seconds since midnight, and the offset from UTC in seconds if one is stated."""
-    start = re.split(rf" {_UNTIL} |\u2013", clean(text).lower())[0]
+    start = re.sub(r"(?<![\d:.])(\d\d?)[h.](\d\d)(?![\d.])", r"\1:\2", clean(text).lower())  # 13h30
+    start = re.split(rf" {_UNTIL} |\u2013", start)[0]
     start = re.sub(rf"^{_LEADING_WORD}(?=\d)|(?<=:\d\d)-[\d:]+ ?(?:h|uhr|uur)$", "", start)
     if hours_only := re.fullmatch(_HOURS, start):
         start = hours_only[1]

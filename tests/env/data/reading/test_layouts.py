@@ -69,6 +69,9 @@ SAME_HOURS = {
     ),
     "spans with a word": text("d,t,kWh", lambda t, v: f"{t:%F,%R} to {t + HOUR:%R},{v}"),
     "spans of hours": text("d,t,kWh", lambda t, v: f"{t:%F},kl. {t:%H}-{t + HOUR:%H},{v}"),
+    "French hours": text("d;t;kWh", lambda t, v: f"{t:%F;%Hh%M};{v}"),
+    "Danish spans": text("d;t;kWh", lambda t, v: f"{t:%F;%H.%M}-{t + HOUR:%H.%M};{v}"),
+    "nanoseconds": text("time,kWh", lambda t, v: f"{t.value},{v}"),
     "simulation": text(
         "Date/Time,Heating:NaturalGas [J](Hourly) ",
         lambda t, v: f" {t:%m/%d}  {t.hour + 1:02}:00:00,{v * 3.6e6} ",
@@ -129,6 +132,11 @@ NEEDS_A_FLAG = {
     ),
     "hours by their ends": (
         text("t,kWh", lambda t, v: f"{t + HOUR},{v}"),
+        "--stamp",
+        {"stamp": "end"},
+    ),
+    "the same with offsets": (
+        text("t,kWh", lambda t, v: f"{t + HOUR}+01:00,{v}"),
         "--stamp",
         {"stamp": "end"},
     ),
@@ -372,3 +380,30 @@ def test_design_days_are_no_part_of_a_simulated_year(write):
         for h in range(24)
     ]
     assert read_meter(write("\n".join(["Date/Time,Heating [W](Hourly)", *rows]))).total_kwh == 72
+
+
+def test_a_year_in_a_row_and_quarters(write):
+    months = pd.date_range("2023", periods=12, freq="MS")
+    across = f"Gas (kWh),{','.join(months.strftime('%b'))}\n2023,{','.join(map(str, MONTHLY))}"
+    quarters = {
+        "Quarter": [f"2023-Q{n}" for n in range(1, 5)],
+        "kWh": np.reshape(MONTHLY, (4, 3)).sum(axis=1),
+    }
+    for content in (across, quarters):
+        meter = read_meter(write(content))
+        assert (len(meter.hourly_kw), meter.total_kwh) == (8760, sum(MONTHLY))
+        assert meter.hourly_kw[: 90 * 24].sum() == approx(sum(MONTHLY[:3]))
+
+
+def test_a_few_readings_are_not_summed_in_silence(write):
+    dates, readings = pd.date_range("2023", periods=4, freq="MS"), [1000, 1280, 1480, 1590]
+    with pytest.raises(GeoHeatError, match="--cumulative"):
+        read_meter(write({"Date": dates, "Meter reading (kWh)": readings}))
+    assert "never fall" in " ".join(inspect_file(write({"Date": dates, "kWh": readings}))["notes"])
+
+
+def test_a_zone_on_the_repeated_hour_alone(write):
+    times = pd.date_range("2023-10-29", periods=25, freq="h", tz="Europe/Berlin")
+    stamps = [f"{t:%d/%m/%Y %T}" + f" ({t:%Z})" * (t.hour == 2) for t in times]
+    meter = read_meter(write({"MTU (CET/CEST)": stamps, "kW": KW[:25]}))
+    np.testing.assert_allclose(meter.hourly_kw, KW[:25])

@@ -37,7 +37,7 @@ def mix(rng):
     options = {"timezone": zone}
 
     marks = "start" if kind == "counter" else rng.choice(["start", "start", "end", "said end"])
-    if marks == "end" and clock in ("offsets", "unix"):
+    if marks == "end" and clock == "unix":
         options["stamp"] = "end"  # Nothing in such a file could show it.
     stamps = edges[:-1] if marks == "start" else edges[1:]
     if kind == "counter":
