@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import tempfile
@@ -12,6 +13,10 @@ if "PYTEST_XDIST_WORKER" not in os.environ:
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 os.environ["MPLBACKEND"] = "Agg"
+# The tests compile far longer than they run.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+# With torch, JAX and Numba loaded, Python's collector has millions of objects to go through.
+gc.set_threshold(100_000)
 
 settings.register_profile("quick", derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

@@ -54,6 +54,8 @@ def test_the_snippets_run(page, geoheat, short, tmp_path, monkeypatch):
         elif language == "python":
             exec(compile(code, page.name, "exec"), names)
         elif language == "toml":
+            # Each job of a sweep spends seconds on importing torch, so one of each kind must do.
+            code = re.sub(r"(?m)^(seeds|learning_rate) = \[(.*?),.*\]", r"\1 = [\2]", code)
             Path(code.splitlines()[0].removeprefix("# ")).write_text(code)
         elif language == "bash":
             for line in code.replace("\\\n", " ").splitlines():

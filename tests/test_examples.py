@@ -1,6 +1,6 @@
 """Every example trains and is scored.
 
-`make test` runs those whose library it has, briefly. `make examples` runs all at their full size.
+`make test` runs the JAX example, briefly. `make examples` runs all at their full size.
 """
 
 import importlib.util
@@ -18,15 +18,14 @@ from geoheat_env.wrappers import MaskInObservation
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 FULL = bool(os.environ.get("GEOHEAT_FULL_EXAMPLES"))
-# The library of each, and the regret in percent that it must beat at its full size.
-NEEDS = {
-    "d3rlpy_offline": ("d3rlpy", 4),
-    "jax_ppo": ("jax", 2),
-    "rl_zoo": ("rl_zoo3", 10),
-    "sb3_ppo": ("sb3_contrib", 4),
-    "single_file": ("torch", 4),
-    "tianshou_dqn": ("tianshou", 10),
-    "torchrl_ppo": ("torchrl", 4),
+HIGHEST_REGRET_PCT = {
+    "d3rlpy_offline": 4,
+    "jax_ppo": 2,
+    "rl_zoo": 10,
+    "sb3_ppo": 4,
+    "single_file": 4,
+    "tianshou_dqn": 10,
+    "torchrl_ppo": 4,
 }
 
 
@@ -37,10 +36,12 @@ def require(library):
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
 def test_an_example_trains_and_is_scored(example, tmp_path):
-    library, highest_pct = NEEDS[example.stem]
-    require(library)
+    highest_pct = HIGHEST_REGRET_PCT[example.stem]
+    if not FULL and example.stem != "jax_ppo":
+        pytest.skip("make examples runs it")
     command = [sys.executable, example, *([] if FULL else ["10000"])]
-    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    variables = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": str(int(not FULL))}
+    printed = subprocess.check_output(command, cwd=tmp_path, env=variables, text=True)
     print(printed[printed.rindex("dp  ") :])
     reference, learner = (float(x) for x in re.findall(r"([\d.]+) EUR", printed))
     assert 180 < reference < learner

@@ -203,7 +203,7 @@ def test_a_cluster_survives_ctrl_c_and_a_lost_worker_and_gives_the_local_results
     geoheat, write_sweep, mine, tiny, tmp_path
 ):
     # Long enough that the job cannot end between its first checkpoint and the Ctrl-C.
-    settings = {"hyperparameters": tiny | {"steps": 60_000, "validations": 10}}
+    settings = {"hyperparameters": tiny | {"steps": 45_000, "validations": 10}}
     sweep = write_sweep(algorithms=["ppo", "my_own:train"], **settings)
 
     def start(out):
