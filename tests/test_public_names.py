@@ -19,7 +19,8 @@ from geoheat_cli._app import _build
 
 RELEASES = sorted((Path(__file__).parent / "fixtures/api").glob("*.json"))
 MODULES = [
-    *(f"geoheat_env{name}" for name in ("", ".vector", ".wrappers", ".storage", ".data")),
+    *(f"geoheat_env{name}" for name in ("", ".vector", ".wrappers", ".storage", ".data", ".jax")),
+    *("geoheat_studies", "geoheat_studies.plots"),
     *("geoheat_baselines", "geoheat_agents", "geoheat_agents.sb3", "geoheat_cli"),
 ]
 

@@ -54,15 +54,14 @@ class InfeasibleActionError(GeoHeatError):
 class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     """A building with solar collectors, a tank, a boiler, and a geothermal storage with heat pump.
 
-    Actions: `Discrete(5)`, named by `Action`: spill, store, wait, heat pump, fuel.
-    Observations: a scaled float32 vector with the time and the whole Markov state.
-        `observation_names` names its entries.
-    Start: from the scenario. Reset's `options` may set `tank_c`, `storage_c`, `residual_kw` and
-        `fuel_price_eur_per_unit`.
-    Rewards: minus the step's discounted cost in EUR, and minus the terminal cost in the last step.
-    End: `terminated` after the scenario's last step; never truncated.
-    Info: `action_mask`, `applied_action`, `infeasible`, `running_cost_eur`, `terminal_cost_eur`,
-        `tank_c`, `storage_c`, `residual_kw`.
+    The actions are `Discrete(5)`, and `Action` names them. An observation is a scaled float32
+    vector with the time and the whole state; `observation_names` names its entries.
+
+    The reward is minus the step's discounted cost in EUR. The scenario's last step also pays the
+    terminal cost, and is `terminated`. Nothing is truncated.
+
+    The info has `action_mask`, `applied_action`, `infeasible`, `running_cost_eur`,
+    `terminal_cost_eur`, `tank_c`, `storage_c` and `residual_kw`.
 
     Args:
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.

@@ -9,7 +9,7 @@ from geoheat_env._support import GeoHeatError
 
 
 class Action(IntEnum):
-    """The paper's action plus 2."""
+    """`SPILL`, `STORE`, `WAIT`, `HEAT_PUMP` and `FUEL`, from 0 to 4. The paper counts from -2."""
 
     SPILL = 0
     STORE = 1

@@ -182,8 +182,9 @@ def _fit_residual(history: History, flat_year: bool, warnings: list[str]) -> Fit
         history.notes.append(f"Hours without data were left out of the fit: {(~known).sum():,}.")
 
     yearly = _yearly_cycles(hours[known], flat_year, warnings)
-    # A counter that is seldom read says as little of single days as bills do.
-    from_bills = history.step_hours > 25 or history.spread[known].mean() > 0.8
+    # Use that is known only in total says nothing of single days, be it a bill's or an outage's.
+    smoothed = history.spread | (np.bincount(history.periods, known)[history.periods] > 25)
+    from_bills = smoothed[known].mean() > 0.8
     if from_bills:
         demand_kw, variance = smooth_demand(hours, history.demand_kw, history.periods, yearly)
         values = demand_kw - history.solar_kw
@@ -202,7 +203,7 @@ def _fit_residual(history: History, flat_year: bool, warnings: list[str]) -> Fit
         always=yearly if from_bills else yearly[:1],
         slowest_per_hour=1 / (20 * 24),
         windows=DEMAND_WINDOWS,
-        smoothed=not from_bills and block_means(history.spread, step) > 0.25,
+        smoothed=not from_bills and block_means(smoothed, step) > 0.25,
     )
     if from_bills:
         billed = block_means(history.demand_kw - history.solar_kw, step)

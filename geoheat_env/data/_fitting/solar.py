@@ -53,9 +53,8 @@ def house_yield_kw(
     inside = (places >= 0) & (places < len(own_kw))
     pairs = np.where(inside, own_kw[np.where(inside, places, 0)], np.nan)
     if np.isfinite(pairs[0]).sum() < min(len(hours), HOURS_PER_YEAR) / 2:
-        pairs = _typical_year(weather.hours, own_kw, notes)[
-            [hours_of_year(each) for each in wanted],
-        ]
+        year_kw = _typical_year(weather.hours, own_kw, notes)
+        pairs = np.array([year_kw[hours_of_year(each)] for each in wanted])
     pairs = np.where(np.isnan(pairs), pairs[::-1], pairs)
     return (1 - share) * pairs[0] + share * pairs[1]
 
@@ -86,11 +85,10 @@ def _site(weather: Weather, options: HouseOptions, notes: list[str]) -> Site:
         return weather.site
     site = options.latitude, options.longitude
     if weather.site and np.abs(np.subtract(weather.site, site)).max() > _FURTHEST_DEG:
+        own, given = ("{:g} N, {:g} E".format(*place) for place in (weather.site, site))
         raise GeoHeatError(
-            "it is the weather at {:g} N, {:g} E, far from {:g} N, {:g} E. ".format(
-                *weather.site, *site
-            )
-            + "Correct --latitude and --longitude (west is negative), or leave them out."
+            f"it is the weather at {own}, far from {given}. Correct --latitude and --longitude "
+            "(west is negative), or leave them out."
         )
     return site
 

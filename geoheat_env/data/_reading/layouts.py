@@ -68,7 +68,6 @@ def _hours_across_columns(sheet: Sheet) -> Sheet | None:
         return replace(
             sheet,
             cells=np.vstack([top, long[filled]]),
-            separator=sheet.separator,
             row_numbers=np.append(np.arange(index + 1), numbers) + 1,
             notes=(*sheet.notes, f"Each row is a day, in {len(places)} columns."),
         )
@@ -111,9 +110,8 @@ def _date_in_parts(sheet: Sheet) -> Sheet | None:
         return None
     body = sheet.cells[index + 1 :]
     months = mapped(body[:, parts["month"]], _month_text)
-    if not _mostly(months, lambda m: m.isdecimal() and len(m) < 3) or (
-        "hour" in parts and "day" not in parts
-    ):
+    lacks_day = "hour" in parts and "day" not in parts
+    if lacks_day or not _mostly(months, lambda month: month.isdecimal() and len(month) < 3):
         return None
     days = mapped(body[:, parts["day"]], _whole) if "day" in parts else np.full(len(body), "1")
     year = _LEAP_YEAR if ((months == "2") & (days == "29")).any() else _COMMON_YEAR
@@ -222,9 +220,8 @@ def _bare_profile(sheet: Sheet) -> Sheet | None:
     year = _COMMON_YEAR if days == 365 else _LEAP_YEAR
     step = np.timedelta64(days * DAY_S // (last - first), "s")
     stamps = np.full(len(sheet.cells), "", object)
-    stamps[first:last] = (np.datetime64(f"{year}-01-01") + step * np.arange(last - first)).astype(
-        str
-    )
+    times = np.datetime64(f"{year}-01-01") + step * np.arange(last - first)
+    stamps[first:last] = times.astype(str)
     stamps[:first][-1:] = "row"
     note = f"It has no dates. Its {last - first:,} rows were taken as one year from 1 January."
     cells = np.column_stack([stamps, *columns])

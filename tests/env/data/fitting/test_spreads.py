@@ -115,3 +115,12 @@ def test_the_advice_keeps_the_heat_pump_possible(write):
     assert "COP (heat per electricity) is 7.3" in " ".join(fit_scenario(path, base=deep).warnings)
     wide = {"base": "house", "storage": {"width_m": 30}}
     assert "COP" not in " ".join(fit_scenario(path, base=wide).warnings)
+
+
+def test_older_data_by_the_week_do_not_calm_the_fit(write):
+    kw = SEASON_KW + 0.6 * spells(np.random.default_rng(0), np.exp(-1 / 10))
+    weeks = kw[: 26 * 168].reshape(26, 168).sum(axis=1)
+    times = TIMES[: 26 * 168 : 168].append(TIMES[26 * 168 :])
+    fit = fit_scenario(write({"time": times, "kWh": np.append(weeks, kw[26 * 168 :])}))
+    hourly = pd.Series((kw - SEASON_KW)[26 * 168 :])
+    assert fit.summary["spreads"][1]["scenario"] == approx(hourly.rolling(24).sum().std(), rel=0.1)
