@@ -3,7 +3,9 @@
 A crash then loses no other job, and jobs on one Dask worker do not share torch's random state.
 """
 
+import atexit
 import contextlib
+import gc
 import json
 import os
 import subprocess
@@ -89,6 +91,11 @@ def _end_with(parent: int) -> None:
 def serve() -> None:
     """The job's own side of `run_in_process`."""
     job, last_percent = Job(**json.loads(sys.stdin.read())), -1
+    # Collecting among torch's objects takes a second, as it loads and at the exit. A user's own
+    # code may need the latter, to close its files.
+    gc.set_threshold(100_000)
+    if not job.source:
+        atexit.register(gc.freeze)
     threading.Thread(target=_end_with, args=[int(sys.argv[2])], daemon=True).start()
     warnings.showwarning = lambda message, *_, **__: print(
         _WARNING, *str(message).split(), flush=True

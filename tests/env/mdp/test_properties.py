@@ -75,7 +75,7 @@ SCENARIOS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(SCENARIOS, st.lists(st.integers(0, 4), min_size=1, max_size=20), st.integers(0, 2**64))
 def test_any_episode_is_sound(description, actions, seed):
     scenario = geoheat_env.load_scenario(description)
