@@ -4,7 +4,7 @@ INSTALL := -m pip install --quiet --no-compile --constraint constraints.txt
 # Compiling all modules ahead would double the install, so each is compiled and kept on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs wheel-check examples lowest benchmarks
+.PHONY: demo test test-slow lint docs wheel-check examples lowest benchmarks
 
 demo: .venv/agents.installed
 	$(BIN)/geoheat demo
@@ -12,7 +12,10 @@ demo: .venv/agents.installed
 # The install and the wheel's check use one core each, so they run side by side.
 test:
 	$(MAKE) --jobs 2 lint docs wheel-check
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+
+test-slow: .venv/dev.installed
+	$(BIN)/pytest --numprocesses 2 -m slow
 
 wheel-check:
 	$(PYTHON) scripts/check_install.py

@@ -43,6 +43,7 @@ def test_an_interrupted_run_resumes_to_the_same_agent(algorithm, short, tiny, tm
     assert resumed.metadata["history"] != train(algorithm, short, 4, settings).metadata["history"]
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(short, short_file, tiny, tmp_path):
     settings = tiny | {"steps": 60_000, "validations": 10}
     arguments = f"'ppo', {short_file!r}, 0, {settings}, folder={str(tmp_path)!r}"

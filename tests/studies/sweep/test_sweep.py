@@ -30,6 +30,7 @@ def write_sweep(short_file, tiny, tmp_path):
     return write
 
 
+@pytest.mark.slow
 def test_a_second_run_does_only_what_is_missing_damaged_or_stale(
     geoheat, write_sweep, short_file, tmp_path
 ):
@@ -199,6 +200,7 @@ def wait_for(condition, seconds=120):
     return found
 
 
+@pytest.mark.slow
 def test_a_cluster_survives_ctrl_c_and_a_lost_worker_and_gives_the_local_results(
     geoheat, write_sweep, mine, tiny, tmp_path
 ):
