@@ -47,7 +47,7 @@ class EnvParams:
 class Lookup:
     """A table of (steps, actions, entries), read for one step and one action.
 
-    Reading from memory is most of a compiled step. So an entry that never changes becomes a
+    Each read from memory slows a compiled step. So an entry that never changes becomes a
     constant, one that follows only the action is chosen among constants, and the rest is `dated`.
     """
 

@@ -70,10 +70,6 @@ def is_time_of_day(cell: str) -> bool:
     return not is_blank(text) and not is_number(text) and not np.isnan(_seconds(text)[0])
 
 
-def seconds_of_day(cell: str) -> float:
-    return _seconds(cell)[0]
-
-
 def month_number(word: str) -> int | None:
     found = (n for n, start in enumerate(_MONTHS.split(), 1) if re.match(start, word.lower()))
     return next(found, None)
