@@ -5,10 +5,13 @@ import sys
 import time
 
 from geoheat_baselines import lower_bound
-from geoheat_studies._bounds import SHIPPED_BOUNDS
+from geoheat_studies._bounds import SHIPPED_BOUNDS, bound_checks
+from geoheat_studies._shipped import sign
 
 for name in sys.argv[1:] or ("paper", "market"):
     began = time.perf_counter()
     bound = lower_bound(name)
-    bound.save(SHIPPED_BOUNDS / f"{name}.npz")
+    path = SHIPPED_BOUNDS / f"{name}.npz"
+    bound.save(path)
+    sign(path, bound_checks(bound))
     print(json.dumps(bound.to_dict()), f"{time.perf_counter() - began:.0f} s")

@@ -13,7 +13,7 @@ from geoheat_env._support.cache import (
     digest,
     prune,
 )
-from geoheat_env._support.code import code_digest, physics_digest
+from geoheat_env._support.code import code_digest, folder_digest, physics_digest
 from geoheat_env._support.errors import (
     GeoHeatError,
     NewerFormatError,

@@ -23,7 +23,7 @@ T = TypeVar("T")
 # A kind, then hashes of the inputs; or the scratch file that `atomic_path` makes for that name.
 _ENTRY = re.compile(
     r"(?P<scratch>\.)?(?P<kind>dp|dp-paper|reduced|steps|rule|cheapest-hours|validation|reference"
-    r"|life)(-[0-9a-f]{16}(-[01])?)?-[0-9a-f]{16}(?(scratch)\.[0-9a-f]{32}\.part)\.npz"
+    r"|life|verdict)(-[0-9a-f]{16}(-[01])?)?-[0-9a-f]{16}(?(scratch)\.[0-9a-f]{32}\.part)\.npz"
 )
 
 

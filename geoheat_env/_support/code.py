@@ -28,6 +28,11 @@ def physics_digest() -> str:
     return code_digest(_PHYSICS[0])
 
 
+def folder_digest(name: str) -> str:
+    """Of one folder or module directly within a package, without what it imports."""
+    return _read_folder(name)[0].hex()[:16]
+
+
 @functools.cache
 def _read_folder(name: str) -> tuple[bytes, list[str]]:
     package, _, inner = name.partition(".")
