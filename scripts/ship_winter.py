@@ -53,7 +53,7 @@ def ship(split: str) -> None:
         dp = solve(house, cache=False)
         actions = actions_of(dp, houses.weather(index))
         episodes.append(play_episode("dp", taking(actions.tolist()), houses, index, 0))
-        checks.append(references.house_check(house))
+        checks.append(references.house_check(houses, index))
         if split == BOUNDED_SPLIT:
             rows.append(bounds_row(dp, index))
         print(f"{house.name}: {episodes[-1].paid_eur:.2f} EUR", flush=True)
@@ -73,7 +73,7 @@ def faults() -> Iterator[str]:
         record = Record.load(shipped.path)
         for episode in record.lives:
             for cause in references.episode_differences(shipped, record.houses, episode):
-                yield f"{record.houses.title(episode.house)}: {cause}"
+                yield f"{shipped.path.name}, house {episode.house}: {cause}"
     # The rows of BOUNDS also rest on the houses and the solver, which were checked above.
     checks = {BOUNDS: references.search_checks()}
     for path in sorted(SHIPPED_BOUNDS.glob("[!.]*.npz")):

@@ -21,7 +21,10 @@ from geoheat_env._physics import DEMAND, NOISES, PRICE, STORAGE, TANK, stationar
 
 # Each tolerance is a share of the values' root mean square, some way above what rounding does.
 TABLE_TOLERANCE = 1e-10  # Computed in float64.
-GRID_TOLERANCE = 1e-6  # From walks of a thousand steps, along which rounding errors grow.
+GRID_TOLERANCE = 1e-6
+# These two are statistics of random walks, along which the heat pump amplifies rounding errors.
+# In the worst of the 30 houses, that moves them by up to 2e-5 and 1e-3.
+WALK_TOLERANCES = {"projection": 1e-4, "reach": 3e-3}
 FLOAT32_TOLERANCE = 1e-5  # Observations, and the solver's tables.
 SEARCH_TOLERANCE = 2e-5  # Sums of differences of the solver's values.
 
@@ -104,7 +107,7 @@ def problem_signature(scenario: Scenario, resolutions: Sequence[float] = (1.0,))
     grids = [reference_grid(scenario, resolution).arrays for resolution in resolutions]
     for name in grids[0]:
         values = np.concatenate([grid[name].ravel() for grid in grids])
-        signature[f"grid ({name})"] = Part(values, GRID_TOLERANCE)
+        signature[f"grid ({name})"] = Part(values, WALK_TOLERANCES.get(name, GRID_TOLERANCE))
     return signature
 
 

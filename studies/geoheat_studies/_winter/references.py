@@ -39,6 +39,7 @@ def shipped_reference(houses: HouseSet, indices: list[int]) -> list[Episode]:
         _log.warning("dp is solved again in every house, as %s", "; ".join(differences))
         return []
     valid = []
+    titles_by_cause: dict[str, list[str]] = {}
     for episode in Record.load(path).lives:
         if episode.house not in indices:
             continue
@@ -50,33 +51,35 @@ def shipped_reference(houses: HouseSet, indices: list[int]) -> list[Episode]:
             compare = functools.partial(episode_differences, shipped, houses, episode)
             differences = shipped.remember(fingerprint, compare)
         if differences:
-            title = houses.title(episode.house)
-            _log.warning("dp is solved again in %s, as %s", title, "; ".join(differences))
+            cause = "; ".join(differences)
+            titles_by_cause.setdefault(cause, []).append(houses.title(episode.house))
         else:
             valid.append(episode)
+    for cause, titles in titles_by_cause.items():
+        _log.warning("dp is solved again in %s, as %s", ", ".join(titles), cause)
     return valid
 
 
 def episode_differences(shipped: ShippedFile, houses: HouseSet, episode: Episode) -> list[str]:
     """Why the present code might give another episode. The solver's verdict is the cached one, as
     many houses share it."""
-    house = houses.house(episode.house)
-    if differences := shipped.differences(house_check(house)):
+    if differences := shipped.differences(house_check(houses, episode.house)):
         return differences
     try:
         replayed(episode, houses, shipped.path.name)  # This covers the weather and the env.
     except GeoHeatError as error:
         return [f"its episode does not replay ({error})"]
     differences = []
-    for check in solver_checks(sharp_bend=bends_sharply(tables_for(house))):
+    sharp_bend = bends_sharply(tables_for(houses.house(episode.house)))
+    for check in solver_checks(sharp_bend):
         differences += shipped.remember(
             check.subject, functools.partial(shipped.differences, check)
         )
     return differences
 
 
-def house_check(house: Scenario) -> Check:
-    return Check(house.name, functools.partial(problem_signature, house))
+def house_check(houses: HouseSet, index: int) -> Check:
+    return Check(f"house {index}", functools.partial(problem_signature, houses.house(index)))
 
 
 def solver_checks(sharp_bend: bool = True) -> list[Check]:
