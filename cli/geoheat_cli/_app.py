@@ -1,15 +1,16 @@
 """Assembles the commands, and turns errors and warnings into single lines on stderr."""
 
+import functools
 import io
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
 
 import typer
 
 from geoheat_cli._commands import cache, meters, reference, savings, scoring, training, winter
-from geoheat_cli._console import stderr
+from geoheat_cli._console import stderr, stdout_reserved
 from geoheat_env import GeoHeatError, __version__
 
 _COMMANDS: dict[str, tuple] = {
@@ -47,7 +48,21 @@ def _options(
     pass
 
 
-def _build() -> typer.Typer:
+def _with_clean_json(command: Callable[..., None], owns_process: bool) -> Callable[..., None]:
+    """Under --json, nothing but the result reaches stdout, whatever a user's code prints."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        if options.get("as_json"):
+            with stdout_reserved(until_exit=owns_process):
+                command(**options)
+        else:
+            command(**options)
+
+    return run
+
+
+def _build(owns_process: bool = False) -> typer.Typer:
     app = typer.Typer(
         help="Solve, train and score controllers for a heating system with a geothermal storage.",
         no_args_is_help=True,
@@ -57,7 +72,7 @@ def _build() -> typer.Typer:
     app.callback()(_options)
     for panel, commands in _COMMANDS.items():
         for command in commands:
-            app.command(rich_help_panel=panel)(command)
+            app.command(rich_help_panel=panel)(_with_clean_json(command, owns_process))
     return app
 
 
@@ -75,7 +90,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: stderr.print(f"warning: {message}")
         try:
-            _build()(args=arguments, prog_name="geoheat")
+            _build(owns_process=arguments is None)(args=arguments, prog_name="geoheat")
         except GeoHeatError as error:
             stderr.print(f"error: {error}")
             sys.exit(2)

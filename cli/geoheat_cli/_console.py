@@ -2,10 +2,11 @@
 
 import contextlib
 import json
+import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 from rich import box
 from rich.console import Console
@@ -35,10 +36,47 @@ class _PlainConsole(Console):
 stdout, stderr = _PlainConsole(soft_wrap=True), _PlainConsole(soft_wrap=True, stderr=True)
 
 
+_STDOUT_FD = 1
+_STDERR_FD = 2
+# Where the JSON goes, while `stdout_reserved` sends everything else to stderr.
+_reserved: list[TextIO] = []
+
+
+@contextlib.contextmanager
+def stdout_reserved(until_exit: bool) -> Iterator[None]:
+    """Keep stdout for `emit`'s JSON. Whatever else is written to it goes to stderr.
+
+    The file descriptor is redirected too, for C libraries and child processes. With `until_exit`
+    it stays so, as a user's code may still print from a thread or an exit handler.
+    """
+    original = sys.stdout
+    with contextlib.ExitStack() as stack:
+        stream = original
+        if _writes_to(original, _STDOUT_FD) and _writes_to(sys.stderr, _STDERR_FD):
+            original.flush()
+            stream = stack.enter_context(os.fdopen(os.dup(_STDOUT_FD), "w", encoding="utf-8"))
+            os.dup2(_STDERR_FD, _STDOUT_FD)
+            if not until_exit:
+                stack.callback(os.dup2, stream.fileno(), _STDOUT_FD)
+            stack.callback(original.flush)
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        _reserved.append(stream)
+        stack.callback(_reserved.pop)
+        yield
+
+
+def _writes_to(stream: TextIO, descriptor: int) -> bool:
+    try:
+        return stream.fileno() == descriptor
+    except (AttributeError, OSError, ValueError):  # It is missing, in memory or closed.
+        return False
+
+
 def emit(result: dict[str, Any], as_json: bool, *readable: str | Table) -> None:
     """Print a command's result: as JSON, or as its `readable` lines and tables."""
     if as_json:
-        print(json.dumps(result, indent=2, allow_nan=False))
+        stream = _reserved[-1] if _reserved else sys.stdout
+        print(json.dumps(result, indent=2, allow_nan=False), file=stream, flush=True)
         return
     # A pipe has no width, and rich's assumed 80 columns would cut numbers short.
     console = stdout if stdout.is_terminal else _PlainConsole(width=200)
