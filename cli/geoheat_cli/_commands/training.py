@@ -132,6 +132,9 @@ def sweep(
     ] = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
+    rerun: Annotated[
+        bool, typer.Option("--rerun", help="Run the jobs of your own code again, even if done.")
+    ] = False,
     as_json: flags.Json = False,
 ) -> None:
     """Train and score algorithms x seeds x scenarios x hyperparameters, and write the report.
@@ -142,12 +145,16 @@ def sweep(
     from geoheat_cli._terminal import report_tables
 
     with progress_bars() as track:
-        result = geoheat_studies.sweep(file, out, workers=workers, scheduler=scheduler, track=track)
+        result = geoheat_studies.sweep(
+            file, out, workers=workers, scheduler=scheduler, track=track, rerun=rerun
+        )
     lines: list = [
         f"{len(result.ran)} jobs ran, {len(result.kept)} were done before "
         f"({len(result.rescored)} scored again), "
         f"{len(result.failed)} failed"
     ]
+    if result.reused:
+        lines.append(f"reused from your own code, without running it: {', '.join(result.reused)}")
     if result.report:
         lines = [*report_tables(result.report), *lines, f"wrote {result.report.page}"]
     emit(result.to_dict(), as_json, *lines)

@@ -1,6 +1,7 @@
 """Runs the jobs that a study's folder still lacks."""
 
 import contextlib
+import itertools
 import logging
 import threading
 import warnings
@@ -45,6 +46,7 @@ class SweepResult:
         failed: the reason, by job.
         report: None if no job has a result.
         rescored: those of `kept` that were scored again, as another release had scored them.
+        reused: those of `kept` that are results of your own code, which was not run for them.
     """
 
     folder: Path
@@ -53,6 +55,7 @@ class SweepResult:
     failed: dict[str, str] = field(default_factory=dict)
     report: Report | None = None
     rescored: list[str] = field(default_factory=list)
+    reused: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """Summarise it.
@@ -71,6 +74,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     track: Track = untracked,
+    rerun: bool = False,
 ) -> SweepResult:
     """Train and score algorithms x seeds x scenarios x hyperparameters, and write the report.
 
@@ -81,9 +85,12 @@ def sweep(
         workers: local processes. By default, one for each core.
         scheduler: a Dask scheduler's address, to run there.
         track: called with a task's name as it begins; returns a function that gets (done, total).
+        rerun: whether to run the jobs of your own code again, from empty folders. Their earlier
+            folders are kept under other names.
 
     Returns:
-        What became of each job. One that fails raises nothing, and loses no other.
+        What became of each job. One that fails raises nothing, and loses no other. A warning names
+        the results of your own code that were reused.
 
     Raises:
         GeoHeatError: if the plan is invalid, or no scheduler answers.
@@ -94,7 +101,8 @@ def sweep(
         (['paper greedy'], ['dp', 'greedy'])
     """
     name = "sweep" if isinstance(plan, Mapping) else Path(plan).stem
-    result = run_jobs(read_jobs(plan), Path(out or f"runs/{name}"), workers, scheduler, track)
+    folder = Path(out or f"runs/{name}")
+    result = run_jobs(read_jobs(plan), folder, workers, scheduler, track, rerun)
     if result.ran or result.kept:
         result.report = report(result.folder)
     return result
@@ -106,6 +114,7 @@ def run_jobs(
     workers: int | None = None,
     scheduler: str | None = None,
     track: Track = untracked,
+    rerun: bool = False,
 ) -> SweepResult:
     """Do what is missing, and keep the folder's index up to date after every job."""
     workers = thread_count() if workers is None else whole_number("workers", workers, 1)
@@ -113,14 +122,25 @@ def run_jobs(
         require_extra("cluster", "--scheduler")
     check_index(folder)
     jobs = as_begun(list({job.folder: job for job in jobs}.values()), folder)
-    finished_before = [(job, board) for job in jobs if (board := _stored(job, folder))]
+    again = [job for job in jobs if rerun and job.source]
+    finished_before = [
+        (job, board) for job in jobs if job not in again and (board := _stored(job, folder))
+    ]
     current = [job for job, board in finished_before if _is_current(job, board, folder)]
     missing = [job for job in jobs if job not in current]
     if not scheduler and any(job.has_agent for job in missing):
         require_extra("agents", "training")
     for job in missing:
         check_writable(folder / job.folder, folder=True)
-    outcome = SweepResult(folder, kept=[job.title for job, _ in finished_before])
+    for job in again:
+        _set_aside(folder / job.folder)
+    outcome = SweepResult(
+        folder,
+        kept=[job.title for job, _ in finished_before],
+        reused=[job.title for job in current if job.source],
+    )
+    if outcome.reused:
+        _warn_of_reuse(outcome.reused)
     stale = [job for job, _ in finished_before if job not in current]
     add_to_index(folder, [_entry(job) for job in current])
     if not missing:
@@ -139,6 +159,27 @@ def dispatch(
     if scheduler:
         return on_cluster(jobs, folder, scheduler)
     return _locally(jobs, folder, workers, track if len(jobs) <= _MOST_TRACKED else untracked)
+
+
+def _set_aside(job_folder: Path) -> None:
+    """A training function would resume from its checkpoints there, which are not ours to delete."""
+    if not job_folder.exists():
+        return
+    names = (Path(f"{job_folder}.replaced-{number}") for number in itertools.count(1))
+    try:
+        job_folder.rename(next(name for name in names if not name.exists()))
+    except OSError as error:
+        raise GeoHeatError(f"cannot rename {job_folder}: {error.strerror or error}") from error
+
+
+def _warn_of_reuse(titles: list[str]) -> None:
+    message = (
+        f"these results of your own code were reused, and not run again: {', '.join(titles)}. "
+        "Only a change to the named module itself is noticed. If weights, data or other modules "
+        "have changed, pass --rerun (in Python, rerun=True)."
+    )
+    # `warnings.warn` would show it only the first time in a notebook or a loop.
+    warnings.warn_explicit(message, UserWarning, filename="geoheat_studies.sweep", lineno=0)
 
 
 def _record(
