@@ -12,6 +12,7 @@ from geoheat_baselines._solvers import mean_next_values
 from geoheat_env import Replay, load_scenario
 
 MARKET = load_scenario("market").replace(time={"steps": 6}, storage={"order": 2})
+PLAIN_EPISODES = 200_000
 
 
 @pytest.mark.parametrize("name", ["paper", "market", "house"])
@@ -54,10 +55,29 @@ def test_there_is_no_bias_however_poor_the_values(method, episodes):
 def test_a_thousand_episodes_of_paper_are_enough():
     board = evaluate({"ppo": geoheat_agents.load("ppo")}, "paper", 1000)
     low, high = board["dp"].expected_cost_ci95_eur
-    # A separate implementation, with even nodes for the storage, paid 188.60 +/- 0.10.
-    assert high - low < 2 * 0.25 and low > 188.6 * 0.996 and high < 188.7
+    assert high - low < 2 * 0.25
     assert np.ptp(board["ppo"].expected_regret_ci95_pct) < 2 * 0.2
     assert np.ptp(board["dp"].to_dict()["cost_ci95_eur"]) > 10
+
+
+@pytest.mark.slow
+def test_dps_cost_on_paper_is_the_plain_mean_of_many_other_episodes():
+    """The plain mean uses neither the control variate nor the scorer's rollout."""
+    dp = solve("paper")
+    rng = np.random.default_rng(1)
+    operator = dp.operator
+    states = operator.draw_starts(rng, PLAIN_EPISODES)
+    paid_eur = np.zeros(PLAIN_EPISODES)
+    for step in range(dp.scenario.time.steps):
+        actions = dp.q_values(step, states).argmin(axis=1)
+        paid_eur += operator.running_cost_eur(step, states, actions)
+        states = operator.transition(step, states, actions, rng.standard_normal((len(states), 3)))
+    paid_eur += operator.terminal_cost_eur(states)
+
+    score = evaluate([], "paper", 1000)["dp"]
+    error_eur = np.hypot(stats.sem(paid_eur), stats.sem(score.costs_without_luck_eur))
+    assert 3 * error_eur < 0.005 * paid_eur.mean()  # The band below is within half a percent.
+    assert score.expected_cost_eur == approx(paid_eur.mean(), abs=3 * error_eur)
 
 
 @pytest.mark.parametrize(
