@@ -9,7 +9,13 @@ from geoheat_env._scenario import HOUSE_COUNTS
 from geoheat_env._support import write_text
 from geoheat_studies import WinterResult, plots, replay_winter
 from geoheat_studies._report import ReportTable
-from geoheat_studies._winter.page import EXPLANATION, losses_by_week, summary_table
+from geoheat_studies._winter.page import (
+    EXPLANATION,
+    PAIRS_EXPLANATION,
+    losses_by_week,
+    pair_table,
+    summary_table,
+)
 
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs/leaderboard.md"
@@ -26,6 +32,14 @@ What each learner paid in its [first winter](winter.md), in the 20 test houses.
 {scores}
 A curve falls where a learner uses heat that `dp` keeps for later. Only its end is the score.
 
+`do-nothing` always asks to wait, and so heats only when the mask forces it to. A learner that does
+not beat it has learned nothing of use.
+
+## Learners in pairs
+
+{pairs_explanation}
+
+{pairs}
 ## How each was run
 
 {commands}
@@ -54,6 +68,8 @@ def page(result: WinterResult) -> str:
     return TEXT.format(
         explanation=EXPLANATION,
         scores=summary_table(result).to_markdown(),
+        pairs_explanation=PAIRS_EXPLANATION,
+        pairs=pair_table(result).to_markdown(),
         commands=ReportTable("", ["learner", "seeds", "command"], commands).to_markdown(),
         median=np.median(gaps),
         worst=gaps.max(),

@@ -7,10 +7,19 @@ from geoheat_baselines._scoring import COST_PARTS, format_interval
 from geoheat_cli._console import table
 from geoheat_env import Action
 from geoheat_studies import Report, WinterResult
-from geoheat_studies._winter import summary_table
+from geoheat_studies._winter import pair_table, summary_table
 
 # Policy, regret, cost, seeds and infeasible requests fit a terminal; the page has the rest.
 _TERMINAL_COLUMNS = (0, 1, 2, -2, -1)
+_WINTER_COLUMNS = (
+    "learner",
+    "track",
+    "regret, %",
+    "regret, EUR",
+    "worst house, %",
+    "requests replaced, %",
+    "kelvin-hours too cold",
+)
 
 
 def report_tables(report: Report) -> list[str | Table]:
@@ -24,10 +33,16 @@ def report_tables(report: Report) -> list[str | Table]:
     return tables
 
 
-def winter_table(result: WinterResult) -> Table:
-    header, *rows = summary_table(result).texts()
+def winter_tables(result: WinterResult) -> list[Table]:
+    summary = summary_table(result)
+    shown = [summary.header.index(column) for column in _WINTER_COLUMNS]
+    header, *rows = ([row[column] for column in shown] for row in summary.texts())
     title = f"{result.houses[0]}, and {len(result.houses) - 1} more".removesuffix(", and 0 more")
-    return table(header, rows, title)
+    tables = [table(header, rows, title)]
+    if result.comparisons:
+        header, *rows = pair_table(result, neighbours_only=True).texts()
+        tables.append(table(header, rows, "each learner against the next better one"))
+    return tables
 
 
 def score_tables(board: Scoreboard) -> list[str | Table]:

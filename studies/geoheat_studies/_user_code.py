@@ -6,6 +6,7 @@ import importlib
 import inspect
 import re
 import sys
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from typing import Any
 from geoheat_env._support import GeoHeatError
 
 _NAME = re.compile(r"([^\W\d][\w.]*):([^\W\d][\w.]*)")
+_OUR_PACKAGES = {f"geoheat_{name}" for name in ("env", "baselines", "agents", "studies", "cli")}
+_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 
 def names_code(name: str) -> bool:
@@ -32,18 +35,40 @@ def importable(folders: Sequence[str | Path]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def blaming(name: str) -> Iterator[None]:
-    """An error in a user's code becomes one line, which says where it arose."""
+def blaming(name: str, own_errors_too: bool = False) -> Iterator[None]:
+    """An error in a user's code becomes one line, which says where in that code it arose.
+
+    geoheat's own errors pass as they are, unless `own_errors_too` adds the user's line to them.
+    """
     try:
         yield
-    except GeoHeatError:
+    except GeoHeatError as error:
+        if own_errors_too and (place := own_line(error)):
+            raise GeoHeatError(f"{error}{place}") from error
         raise
+    except SystemExit as ending:
+        raise GeoHeatError(f"{name} called exit({ending.code!r}){own_line(ending)}") from ending
     except Exception as error:
-        place = inspect.getinnerframes(error.__traceback__)[-1]  # type: ignore[arg-type]
-        where = (
-            "" if place.filename.startswith("<") else f" ({place.filename}, line {place.lineno})"
-        )
-        raise GeoHeatError(f"{name} raised {type(error).__name__}: {error}{where}") from error
+        kind = type(error).__name__
+        raise GeoHeatError(f"{name} raised {kind}: {error}{own_line(error)}") from error
+
+
+def own_line(error: BaseException) -> str:
+    """The user's innermost line in the traceback, as " (FILE, line N)"; or "" if there is none.
+
+    The user's code is the package that geoheat called, and all that is not an installed library.
+    """
+    called_package = None
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        file = frame.f_code.co_filename
+        package = str(frame.f_globals.get("__name__")).partition(".")[0]
+        if package in _OUR_PACKAGES or package in sys.stdlib_module_names or file.startswith("<"):
+            continue
+        called_package = called_package or package
+        if package == called_package or not _LIBRARY_FOLDERS & set(Path(file).parts):
+            place = f" ({file}, line {line})"
+    return place
 
 
 def load_function(name: str) -> Callable[..., Any]:
@@ -61,15 +86,10 @@ def load_function(name: str) -> Callable[..., Any]:
     return found
 
 
-def source_file(name: str) -> Path | None:
-    """Of a module that `load_function` has imported."""
-    file = getattr(sys.modules[name.partition(":")[0]], "__file__", None)
-    return Path(file) if file else None
-
-
 def source_digest(name: str) -> str:
-    file = source_file(name)
-    return hashlib.sha256(file.read_bytes() if file else b"").hexdigest()[:8]
+    """A hash of the file of a module that `load_function` has imported."""
+    file = getattr(sys.modules[name.partition(":")[0]], "__file__", None)
+    return hashlib.sha256(Path(file).read_bytes() if file else b"").hexdigest()[:8]
 
 
 def check_call(

@@ -4,6 +4,9 @@ import contextlib
 import random
 import sys
 from collections.abc import Iterator
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +20,36 @@ def reseed(seed: int) -> None:
 
 @contextlib.contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Python's, NumPy's and torch's."""
+    """Python's, NumPy's and torch's, even if torch is first imported within the block."""
     with contextlib.ExitStack() as undo:
         undo.callback(random.setstate, random.getstate())
         undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         if torch := sys.modules.get("torch"):
             in_use = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []
             undo.enter_context(torch.random.fork_rng(in_use))
+        else:
+            finder: Any = _SeedTorchOnImport(seed)
+            sys.meta_path.insert(0, finder)
+            undo.callback(sys.meta_path.remove, finder)
         reseed(seed)
         yield
+
+
+class _SeedTorchOnImport:
+    """An import hook. torch takes a random seed as it loads, and is too slow to load in advance."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        spec: Any = PathFinder.find_spec(name) if name == "torch" else None
+        if spec is None or spec.loader is None:
+            return None
+        load = spec.loader.exec_module
+
+        def load_and_seed(torch: ModuleType) -> None:
+            load(torch)
+            torch.default_generator.manual_seed(self._seed)
+
+        spec.loader.exec_module = load_and_seed
+        return spec

@@ -1,4 +1,4 @@
-"""Two rules that know nothing of the house. Their defaults were chosen on the tuning houses."""
+"""Rules that know nothing of the house. Their defaults were chosen on the tuning houses."""
 
 from typing import Any
 
@@ -7,6 +7,13 @@ import numpy as np
 from geoheat_env import Action
 
 _RATHER_WAIT = [Action.WAIT, Action.STORE, Action.HEAT_PUMP, Action.FUEL, Action.SPILL]
+
+
+def do_nothing(env: Any, seed: int) -> None:
+    """Always asks to wait, so it heats only when the mask replaces that request."""
+    env.reset()
+    for _ in range(env.steps):
+        env.step(Action.WAIT.value)
 
 
 def thermostat(env: Any, seed: int, *, below_c: float = 33.0) -> None:

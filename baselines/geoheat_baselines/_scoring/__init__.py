@@ -1,7 +1,7 @@
 """Scoring policies against the reference on the same episodes, and the statistics of it."""
 
 from geoheat_baselines._scoring.caveats import grouped_notes
-from geoheat_baselines._scoring.doubts import GridWarning
+from geoheat_baselines._scoring.doubts import TOLERATED_INFEASIBLE_SHARE, GridWarning
 from geoheat_baselines._scoring.evaluation import default_episodes, evaluate
 from geoheat_baselines._scoring.freshness import (
     reference_is_current,

@@ -10,7 +10,9 @@ from geoheat_baselines._scoring.score import Score
 from geoheat_env._scenario import Scenario
 
 # The shares of steps that pass without a warning.
-_OUTSIDE_GRID, _INFEASIBLE, _PAST_LIMIT = 0.01, 0.02, 0.05
+_OUTSIDE_GRID = 0.01
+TOLERATED_INFEASIBLE_SHARE = 0.02
+_PAST_LIMIT = 0.05
 _MISPREDICTED = 0.1
 
 
@@ -21,7 +23,7 @@ class GridWarning(UserWarning):
 def of_policy(actor: Actor, score: Score, may_beat_dp: bool) -> Iterator[Warning]:
     yield from map(ScoreWarning, actor.doubts)
     share = score.infeasible_requests / (len(score.costs_eur) * len(score.regret_by_step_eur))
-    if not actor.gets_mask and share > _INFEASIBLE:
+    if not actor.gets_mask and share > TOLERATED_INFEASIBLE_SHARE:
         yield ScoreWarning(
             f"{actor.name} got no mask, and asked for an infeasible action in {share:.0%} of "
             "steps. If it was trained with one, give its predict the argument `action_masks`."

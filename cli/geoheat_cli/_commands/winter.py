@@ -12,7 +12,10 @@ from geoheat_cli._money_options import SpotFlags
 from geoheat_env import GeoHeatError, load_scenario
 from geoheat_env._scenario import whole_year
 
-_NAMES = "thermostat, cheapest-hours, mpc-learned, ppo, dqn, ppo-pretrained, ppo-adapting, mpc"
+_NAMES = (
+    "do-nothing, thermostat, cheapest-hours, mpc-learned, ppo, dqn, ppo-pretrained, ppo-adapting, "
+    "mpc"
+)
 
 
 @with_flag_groups
@@ -42,25 +45,34 @@ def winter(
         Path | None,
         typer.Option(help="The folder to write. Default: runs/winter, unless replaying."),
     ] = None,
+    resume: Annotated[
+        bool,
+        typer.Option("--resume", help="Reuse the episodes that your learner's last run finished."),
+    ] = False,
+    timeout: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Stop an episode that takes longer. It then fails."),
+    ] = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
     as_json: flags.Json = False,
 ) -> None:
     """What does it cost to learn, in one heating season, in a house never seen before?
 
-    A second run does only what is missing.
+    Your own learner is played again on every run, unless you pass --resume.
     """
     import geoheat_studies
-    from geoheat_cli._terminal import winter_table
+    from geoheat_cli._terminal import winter_tables
 
     own_house = (start_date, days, *vars(spot).values())
-    chosen = (learner or None, houses, scenario, pretrained, workers, scheduler, *own_house)
-    if replay and (set(map(type, chosen)), split, seeds, house_seed) != (
-        {type(None)},
-        "test",
-        1,
-        0,
-    ):
+    optional = (houses, scenario, pretrained, timeout, workers, scheduler, *own_house)
+    describes_a_run = (
+        learner
+        or resume
+        or any(value is not None for value in optional)
+        or (split, seeds, house_seed) != ("test", 1, 0)
+    )
+    if replay and describes_a_run:
         raise GeoHeatError("--replay goes only with --out and --json, as a record names the rest")
     if scenario is None and any(each is not None for each in own_house):
         raise GeoHeatError("dates and prices are for a house of your own: pass --scenario")
@@ -81,11 +93,14 @@ def winter(
                 house_seed=house_seed,
                 scenario=house,
                 pretrained=pretrained,
+                resume=resume,
+                timeout=timeout,
                 workers=workers,
                 scheduler=scheduler,
                 track=track,
             )
     written = [f"wrote {path}" for path in (*result.records.values(), result.page) if path]
-    emit(result.to_dict(), as_json, winter_table(result), *written)
+    logs = [f"logs of {name}: {folder}" for name, folder in result.logs.items()]
+    emit(result.to_dict(), as_json, *winter_tables(result), *written, *logs)
     if result.failed:
         raise typer.Exit(1)

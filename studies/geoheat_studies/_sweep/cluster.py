@@ -15,7 +15,6 @@ from geoheat_env import __version__
 from geoheat_env._support import GeoHeatError, atomic_path
 from geoheat_studies._sweep.job import AnyJob, Finished
 from geoheat_studies._sweep.process import run_in_process
-from geoheat_studies._user_code import source_file
 
 _CONNECT_SECONDS, _STOP_SECONDS = 15, 30
 _log = logging.getLogger("geoheat")
@@ -157,6 +156,8 @@ def _write_files(folder: Path, files: Files) -> None:
 
 def _own_module(job: AnyJob) -> Files:
     """A single file beside the sweep travels with the job. A package must be installed there."""
-    file = source_file(job.policy) if job.source else None
-    is_beside = file and str(file.resolve().parent) in job.code_folders
-    return {file.name: file.read_bytes()} if file and is_beside else {}
+    module = job.policy.partition(":")[0]
+    for folder in job.code_folders if job.source else ():
+        if (file := Path(folder, f"{module}.py")).is_file():
+            return {file.name: file.read_bytes()}
+    return {}

@@ -16,7 +16,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
 import psutil
 
@@ -28,6 +28,11 @@ from geoheat_studies._user_code import load_function
 _PROGRESS, _WARNING = "geoheat-progress ", "geoheat-warning "
 # Otherwise glibc returns each gradient step's arrays to the system, and faults them in again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": "32000000", "MALLOC_TRIM_THRESHOLD_": "256000000"}
+# With a fixed hash seed, a set of strings has the same order in every job.
+_DEFAULTS = _KEEP_MEMORY | {"PYTHONHASHSEED": "0", "PYTHONIOENCODING": "utf-8"}
+_POLL_SECONDS = 0.05
+_WATCH_SECONDS = 0.2
+_LAST_OUTPUT_SECONDS = 2.0
 _THREAD_VARIABLES = ("GEOHEAT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
@@ -43,51 +48,85 @@ def run_in_process(
         str(folder),
         str(os.getpid()),
     ]
-    environment = _KEEP_MEMORY | dict(os.environ) | dict.fromkeys(_THREAD_VARIABLES, "1")
-    pipes: dict[str, Any] = {
-        "stdin": subprocess.PIPE,
-        "stdout": subprocess.PIPE,
-        "stderr": subprocess.STDOUT,
-    }
-    warned, last_line = [], ""
-    with subprocess.Popen(command, env=environment, text=True, errors="replace", **pipes) as child:
-        assert child.stdin and child.stdout
-        threading.Thread(target=_end_when, args=[stopped, child], daemon=True).start()
+    environment = _DEFAULTS | dict(os.environ) | dict.fromkeys(_THREAD_VARIABLES, "1")
+    child = psutil.Popen(
+        command,
+        env=environment,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+    )
+    output = _Output(child.stdout, progress)
+    output.start()
+    try:
         with child.stdin:
             json.dump([f"{type(job).__module__}:{type(job).__name__}", asdict(job)], child.stdin)
-        for line in map(str.strip, child.stdout):
-            if line.startswith(_PROGRESS):
-                if progress:
-                    progress(*map(int, line.split()[1:]))
-            elif line.startswith(_WARNING):
-                warned.append(line.removeprefix(_WARNING))
-            else:
-                last_line = line or last_line
-        code = child.wait()
-    if code:
-        raise GeoHeatError(
-            f"killed by signal {-code}" if code < 0 else last_line or f"exit code {code}"
-        )
-    return warned
+        while child.poll() is None and not stopped():
+            time.sleep(_POLL_SECONDS)
+    finally:
+        if child.poll() is None:
+            kill_descendants(child)
+            child.kill()
+        exit_code = child.wait()
+    # The output ends with the job, unless a process that the job has left running holds it open.
+    output.join(_LAST_OUTPUT_SECONDS)
+    if exit_code > 0 and output.last_line:
+        raise GeoHeatError(output.last_line)
+    if exit_code:
+        raise GeoHeatError(describe_exit(exit_code))
+    return output.warnings
 
 
-def _end_when(stopped: Callable[[], bool], child: subprocess.Popen) -> None:
-    while child.poll() is None:
-        if stopped():
-            child.terminate()
-        time.sleep(0.2)
+class _Output(threading.Thread):
+    """Reads what a job prints: its progress, its warnings, and last of all any error."""
+
+    def __init__(self, stream: TextIO, progress: Progress | None) -> None:
+        super().__init__(daemon=True)
+        self._stream = stream
+        self._progress = progress
+        self.warnings: list[str] = []
+        self.last_line = ""
+
+    def run(self) -> None:
+        with self._stream:
+            for line in map(str.strip, self._stream):
+                if line.startswith(_PROGRESS):
+                    if self._progress:
+                        self._progress(*map(int, line.split()[1:]))
+                elif line.startswith(_WARNING):
+                    self.warnings.append(line.removeprefix(_WARNING))
+                elif line:
+                    self.last_line = line
 
 
-def _end_with(parent: int) -> None:
-    """However the parent ends, no job trains on as an orphan.
+def describe_exit(exit_code: int) -> str:
+    return f"killed by signal {-exit_code}" if exit_code < 0 else f"exit code {exit_code}"
+
+
+def kill_descendants(process: psutil.Process) -> None:
+    with contextlib.suppress(psutil.Error):
+        for descendant in process.children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                descendant.kill()
+
+
+def end_with_parent(parent: int) -> None:
+    """However the process `parent` ends, this one does not work on as an orphan.
 
     Waiting for stdin to close would be quicker, but on Windows it hangs the loading of SciPy.
     """
-    with contextlib.suppress(psutil.Error):
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.2)
-    os._exit(1)
+
+    def watch() -> None:
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_SECONDS)
+        kill_descendants(psutil.Process())
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def serve() -> None:
@@ -99,7 +138,7 @@ def serve() -> None:
     gc.set_threshold(100_000)
     if not job.source:
         atexit.register(gc.freeze)
-    threading.Thread(target=_end_with, args=[int(sys.argv[2])], daemon=True).start()
+    end_with_parent(int(sys.argv[2]))
     warnings.showwarning = lambda message, *_, **__: print(
         _WARNING, *str(message).split(), flush=True
     )
@@ -114,4 +153,4 @@ def serve() -> None:
     try:
         load_function(job.work)(job, Path(sys.argv[1]), progress)
     except GeoHeatError as error:
-        sys.exit(" ".join(str(error).split()))
+        sys.exit("\n" + " ".join(str(error).split()))  # The job may have left a line open.

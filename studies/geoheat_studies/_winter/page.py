@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from typing import TYPE_CHECKING, Any
 
 from geoheat_baselines._scoring import format_interval
 from geoheat_studies._report import ReportTable, block, bullets, document, pictures
-from geoheat_studies._winter.scores import WinterResult
+from geoheat_studies._winter.learners import REFERENCE
+from geoheat_studies._winter.scores import Row, WinterResult, compare
 from geoheat_studies.plots._canvas import new_figure, plain
 
 if TYPE_CHECKING:
@@ -14,15 +17,24 @@ if TYPE_CHECKING:
 
 EXPLANATION = (
     "Regret is what a learner paid above dp, the near-optimal policy that knows the house, in the "
-    "same weather. Brackets are 95% intervals over houses and seeds. EUR, hours and starts are "
-    "means for one house and season. A privileged policy is given the true model."
+    "same weather. Brackets are 95% intervals over houses and seeds. EUR, hours, kelvin-hours and "
+    "starts are means for one house and season. A request is replaced if the mask forbids it. A "
+    "privileged policy is given the true model."
+)
+PAIRS_EXPLANATION = (
+    "The difference is the first learner's regret less the second's, in percent of dp's bills. It "
+    "is paired by house, so it can be clear where the two learners' own intervals overlap. The "
+    "two tie if its 95% interval holds zero. The intervals are not widened for the number of pairs."
 )
 _LINES = {"pretrained": "--", "privileged": ":"}
 
 
-def _ranked(result: WinterResult) -> list[tuple[str, dict[str, Any]]]:
-    def rank(item: tuple[str, dict[str, Any]]) -> tuple[bool, float]:
-        return item[1]["regret_eur"] is None, item[1]["regret_eur"] or 0
+def _ranked(result: WinterResult) -> list[tuple[str, Row]]:
+    """The best first, and those with no overall score last."""
+
+    def rank(item: tuple[str, Row]) -> float:
+        regret_eur = item[1]["regret_eur"]
+        return math.inf if regret_eur is None else regret_eur
 
     return sorted(result.learners.items(), key=rank)
 
@@ -31,19 +43,57 @@ def _shown(value: float | None, digits: int) -> str:
     return "n/a" if value is None else f"{value:,.{digits}f}"
 
 
+def _ties_of(name: str, result: WinterResult) -> list[str]:
+    tied = [{pair["learner"], pair["against"]} for pair in result.comparisons if pair["tie"]]
+    return [other for other, _ in _ranked(result) if {name, other} in tied]
+
+
 def summary_table(result: WinterResult) -> ReportTable:
-    header = ["learner", "track", "regret, %", "regret, EUR", "worst house, %", "hours too cold"]
-    rows: list[list[Any]] = [
-        [
-            name,
-            row["track"],
-            format_interval(row["regret_pct"], row["regret_ci95_pct"] if name != "dp" else None),
-            *(_shown(row[key], 1) for key in ("regret_eur", "worst_regret_pct", "hours_too_cold")),
-            _shown(row["heat_pump_starts"], 0),
-        ]
-        for name, row in ({"dp": result.reference} | dict(_ranked(result))).items()
+    header = [
+        "learner",
+        "track",
+        "regret, %",
+        "ties with",
+        "regret, EUR",
+        "worst house, %",
+        "requests replaced, %",
+        "hours too cold",
+        "kelvin-hours too cold",
+        "heat pump starts",
     ]
-    return ReportTable("winter", [*header, "heat pump starts"], rows)
+    rows: list[list[Any]] = []
+    for name, row in ({REFERENCE: result.reference} | dict(_ranked(result))).items():
+        interval = None if name == REFERENCE else row["regret_ci95_pct"]
+        share = row["infeasible_share"]
+        rows.append(
+            [
+                name,
+                row["track"],
+                format_interval(row["regret_pct"], interval),
+                ", ".join(_ties_of(name, result)),
+                _shown(row["regret_eur"], 1),
+                _shown(row["worst_regret_pct"], 1),
+                _shown(None if share is None else 100 * share, 1),
+                _shown(row["hours_too_cold"], 1),
+                _shown(row["cold_kelvin_hours"], 1),
+                _shown(row["heat_pump_starts"], 0),
+            ]
+        )
+    notes = {name: row["warnings"] for name, row in result.learners.items()}
+    return ReportTable("winter", header, rows, notes)
+
+
+def pair_table(result: WinterResult, neighbours_only: bool = False) -> ReportTable:
+    """Each learner against those above it in the ranking, or against the next one only."""
+    scored = [(name, row) for name, row in _ranked(result) if row["regret_eur"] is not None]
+    pairs = itertools.pairwise(scored) if neighbours_only else itertools.combinations(scored, 2)
+    verdicts = {True: "tie", False: "worse", None: "too few houses"}
+    rows: list[list[Any]] = []
+    for (better, better_row), (worse, worse_row) in pairs:
+        pair = compare(worse_row, better_row, result.reference)
+        difference = format_interval(pair["difference_pct"], pair["ci95_pct"])
+        rows.append([worse, better, difference, verdicts[pair["tie"]]])
+    return ReportTable("pairs", ["learner", "against", "difference, %", "verdict"], rows)
 
 
 def house_table(result: WinterResult) -> ReportTable:
@@ -81,18 +131,23 @@ def losses_by_week(result: WinterResult) -> Figure:
 
 
 def html_page(result: WinterResult) -> str:
-    failures = bullets(f"{life}: {why}" for life, why in result.failed.items())
-    caveat = "A learner has an overall score only if it finished every life."
+    summary = summary_table(result)
     picture = pictures({"EUR lost against the week": losses_by_week(result)})
-    parts = [
-        block("Lives that failed", caveat, failures) if failures else "",
+    parts = []
+    if result.failed:
+        caveat = "A learner has an overall score only if it finished every episode."
+        failures = bullets(f"{episode}: {reason}" for episode, reason in result.failed.items())
+        parts.append(block("Episodes that failed", caveat, failures))
+    parts.append(
         block(
             "EUR lost against the week",
             "A curve falls where a learner uses heat that dp keeps for later. Only its end is the "
             "score, which includes the value of the heat that is left.",
             f'<div class="wide">{picture}</div>',
-        ),
-        block("Scores", EXPLANATION, summary_table(result).to_html()),
-        block("Each house", "Regret in percent.", house_table(result).to_html()),
-    ]
+        )
+    )
+    parts.append(block("Scores", EXPLANATION, summary.to_html() + bullets(summary.footnotes())))
+    if result.comparisons:
+        parts.append(block("Learners in pairs", PAIRS_EXPLANATION, pair_table(result).to_html()))
+    parts.append(block("Each house", "Regret in percent.", house_table(result).to_html()))
     return document("The cost of learning in a first winter", "".join(parts))

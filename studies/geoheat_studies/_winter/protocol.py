@@ -3,45 +3,45 @@
 import contextlib
 import dataclasses
 import logging
+import math
 import shlex
 import tempfile
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from geoheat_env._mdp import tables_for
-from geoheat_env._scenario import HOUSE_COUNTS, ScenarioLike, load_scenario
+from geoheat_baselines import ScoreWarning
+from geoheat_env._scenario import ScenarioLike
 from geoheat_env._support import (
     GeoHeatError,
     PathLike,
     Track,
     check_writable,
-    digest,
-    file_name,
-    require_extra,
-    thread_count,
-    unknown,
     untracked,
-    whole_number,
     write_text,
 )
-from geoheat_studies._user_code import check_call, importable
-from geoheat_studies._winter.jobs import Lives, run_lives
-from geoheat_studies._winter.learners import (
-    BUILT_IN,
-    REFERENCE,
-    USAGE,
-    check_name,
-    code_of,
-    is_privileged,
-    shipped_reference,
+from geoheat_studies._winter.arguments import (
+    check_learner,
+    checked_houses,
+    checked_keys,
+    checked_options,
+    learners_by_label,
 )
-from geoheat_studies._winter.life import Learner
+from geoheat_studies._winter.learners import BUILT_IN, REFERENCE, is_privileged
 from geoheat_studies._winter.page import html_page
-from geoheat_studies._winter.records import HouseSet, Key, Outcomes, Record, live, replayed
-from geoheat_studies._winter.scores import WinterResult, score
+from geoheat_studies._winter.playing import Learner
+from geoheat_studies._winter.records import HouseSet, Key, Origin, Record
+from geoheat_studies._winter.references import shipped_reference
+from geoheat_studies._winter.replaying import replayed
+from geoheat_studies._winter.running import Entry, play_entries
+from geoheat_studies._winter.scores import WinterResult, score_records
+from geoheat_studies._winter.storing import keep_record
 
-_SPLITS = {"test": "evaluation", "tuning": "validation"}
-_OWN_WEATHERS, _MOST_HOUSES = 3, 1000
+_STATED_TRACKS: dict[bool | None, Origin] = {
+    None: "not stated",
+    False: "from nothing",
+    True: "pretrained",
+}
 _log = logging.getLogger("geoheat")
 
 
@@ -55,6 +55,8 @@ def winter(
     house_seed: int = 0,
     scenario: ScenarioLike | None = None,
     pretrained: bool | None = None,
+    resume: bool = False,
+    timeout: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     track: Track = untracked,
@@ -63,20 +65,24 @@ def winter(
 
     Args:
         learners: by name. `learner(env, seed)` plays `env` once, to its end, in this process. A
-            built-in's name or "module:function" runs as jobs, and needs no name beside it.
+            built-in's name or "module:function" needs no name beside it, and plays each episode
+            in a process of its own, so that nothing carries over from one to the next.
         houses: the first so many. By default all: 20 test houses, or 10 tuning houses.
-        out: a folder for the records and the report. Jobs that it holds are not done again.
+        out: a folder for the records, the logs and the report. No record there is overwritten.
         split: "test" for final figures, or "tuning" for choosing settings.
-        seeds: lives in each house, in the same weather.
+        seeds: episodes in each house, in the same weather.
         house_seed: any other than 0 gives fresh houses, each of which `dp` must first solve.
         scenario: your own house, over its own time. `houses` then counts weathers, by default 3.
         pretrained: whether your own learners have learned anything before, for their records.
+        resume: reuse the episodes that your learners finished in their latest run in `out`.
+            Without it they play all again, as their weights or their code may have changed.
+        timeout: the seconds after which an episode is stopped and counts as failed.
         workers: local processes. By default, one for each core.
-        scheduler: a Dask scheduler's address, to run the jobs there.
+        scheduler: a Dask scheduler's address, to run the named learners there.
         track: called with a task's name as it begins; returns a function that gets (done, total).
 
     Returns:
-        The scores. A life that fails raises nothing, and loses no other.
+        The scores. An episode that fails raises nothing, and loses no other.
 
     Raises:
         GeoHeatError: if an argument is invalid, or `out` cannot be written.
@@ -90,55 +96,54 @@ def winter(
         >>> 0 < result.learners["mine"]["regret_pct"] < 50
         True
     """
-    named = _by_label(learners)
-    house_set = _house_set(split, house_seed, scenario)
-    count = _OWN_WEATHERS if house_set.scenario else HOUSE_COUNTS[house_set.split]
-    count = count if houses is None else whole_number("houses", houses, 1)
-    if count > _MOST_HOUSES:
-        raise GeoHeatError(f"houses = {count}: must be at most {_MOST_HOUSES}")
-    indices = list(range(count))
-    keys = [(index, seed) for index in indices for seed in range(whole_number("seeds", seeds, 1))]
-    flags = {
-        f"--houses {houses}": houses,
-        f"--split {split}": split != "test",
-        f"--seeds {seeds}": seeds > 1,
-        f"--house-seed {house_seed}": house_seed,
-        "--pretrained" if pretrained else "--from-nothing": pretrained is not None,
+    by_label = learners_by_label(learners)
+    house_set = checked_houses(split, house_seed, scenario)
+    keys = checked_keys(house_set, houses, seeds)
+    options = checked_options(track, workers, scheduler, resume, timeout)
+    if resume and not out:
+        raise GeoHeatError("resume = True: needs `out`, the folder of the run to go on with")
+    _check_out(out)
+    for label, learner in by_label.items():
+        check_learner(label, learner, options)
+
+    flags = _flags(houses, split, seeds, house_seed, pretrained)
+    blank_records = {
+        label: _blank_record(label, learner, house_set, _STATED_TRACKS[pretrained], flags)
+        for label, learner in by_label.items()
     }
-    options = [flag for flag, given in flags.items() if given]
-    stated = {None: "not stated", False: "from nothing", True: "pretrained"}[pretrained]
-    records, wanted = {}, {}
-    with importable(["."]):
-        for label, learner in named.items():
-            fields: dict = {"track": stated}
-            if isinstance(learner, str):
-                check_name(learner, runs_here=not scheduler)
-                wanted[learner] = keys[::seeds] if is_privileged(learner) else keys
-                command = " ".join(["geoheat winter --learner", shlex.quote(learner), *options])
-                fields |= {
-                    "code": code_of(learner),
-                    "command": "" if house_set.scenario else command,
-                }
-                fields |= {"track": BUILT_IN[learner].track} if learner in BUILT_IN else {}
-            else:
-                check_call(label, learner, USAGE, None, 0)
-            records[label] = Record(learner=label, houses=house_set, **fields)
-        done = _run_named(wanted, house_set, indices, out, workers, scheduler, track)
-    outcomes = {
-        label: done[learner] if isinstance(learner, str) else {} for label, learner in named.items()
-    }
-    functions = {label: each for label, each in named.items() if not isinstance(each, str)}
-    progress = track("learners in this process") if functions else None
-    for place, key in enumerate(keys, 1):
-        for label, function in functions.items():
-            try:
-                outcomes[label][key] = live(label, function, house_set, *key)
-            except GeoHeatError as error:
-                outcomes[label][key] = str(error)
-        if progress:
-            progress(place, len(keys))
-    records = {label: records[label].with_outcomes(found) for label, found in outcomes.items()}
-    return _result(records, done[REFERENCE], indices, out, keeps_records=True)
+    indices = sorted({key.house for key in keys})
+    with _working_folder(out) as folder:
+        reference = _Reference(house_set, indices, folder)
+        entries = {
+            label: _entry(label, learner, house_set, keys, folder, options.resume)
+            for label, learner in by_label.items()
+            if learner != REFERENCE
+        }
+        try:
+            play_entries([*entries.values(), *reference.entries], folder, options)
+        except (KeyboardInterrupt, GeoHeatError):
+            if out:
+                _keep_unfinished(entries, blank_records, folder)
+            raise
+        finally:
+            for entry in [] if out else entries.values():
+                entry.print_logs()
+        records = {
+            label: (entries.get(label) or reference).filled_in(blank)
+            for label, blank in blank_records.items()
+        }
+        # The records are safe before anything else can go wrong.
+        files = {
+            label: Path(out, keep_record(records[label], folder).name) for label in records if out
+        }
+        result = score_records(records, reference.record(), indices)
+    result = dataclasses.replace(
+        result,
+        records=files,
+        logs={label: entry.folder.path for label, entry in entries.items() if out},
+        reused={label: entry.reused for label, entry in entries.items()},
+    )
+    return _reported(result, out)
 
 
 def replay_winter(
@@ -157,124 +162,165 @@ def replay_winter(
     Raises:
         GeoHeatError: if a record is damaged, or its actions do not cost what it states.
     """
-    paths = list(records) if isinstance(records, list | tuple) else [records]
-    loaded: dict[str, tuple[Record, PathLike]] = {}
-    for path in paths:
-        record = Record.load(path)  # type: ignore[arg-type]
-        if not record.lives:
-            raise GeoHeatError(f"{path} holds no finished life")
-        if record.learner in loaded:
-            raise GeoHeatError(f"{path}: another of the records is named {record.learner!r} too")
-        loaded[record.learner] = record, path  # type: ignore[assignment]
-    if not loaded:
-        raise GeoHeatError("there is no record to replay")
-    house_set = record.houses
-    for other, path in loaded.values():
-        if other.houses.model_dump() != house_set.model_dump():
-            raise GeoHeatError(f"{path} and {paths[-1]} are of different houses")
+    paths: list = list(records) if isinstance(records, list | tuple) else [records]
+    loaded, path_of = _load_records(paths)
+    _check_out(out)
+    house_set = next(iter(loaded.values())).houses
+    outcomes = {label: record.outcomes for label, record in loaded.items()}
+    episodes = [(episode, label) for label, record in loaded.items() for episode in record.lives]
     # House by house, so that each one's tables are made once.
-    lives = [(life, label) for label, (record, _) in loaded.items() for life in record.lives]
-    outcomes: dict[str, Outcomes] = {
-        label: record.outcomes for label, (record, _) in loaded.items()
-    }
+    episodes.sort(key=lambda pair: pair[0].house)
     progress = track("replaying")
-    for place, (life, label) in enumerate(sorted(lives, key=lambda each: each[0].house), 1):
-        outcomes[label][life.house, life.seed] = replayed(life, house_set, loaded[label][1])
-        progress(place, len(lives))
-    indices = sorted({house for found in outcomes.values() for house, _ in found})
-    reference = _run_named({}, house_set, indices, out, None, None, track)[REFERENCE]
-    again = {label: loaded[label][0].with_outcomes(found) for label, found in outcomes.items()}
-    return _result(again, reference, indices, out, keeps_records=False)
+    for done, (episode, label) in enumerate(episodes, 1):
+        outcomes[label][episode.key] = replayed(episode, house_set, path_of[label])
+        progress(done, len(episodes))
+    checked = {label: record.with_outcomes(outcomes[label]) for label, record in loaded.items()}
+
+    indices = sorted({key.house for record in checked.values() for key in record.outcomes})
+    with _working_folder(out) as folder:
+        reference = _Reference(house_set, indices, folder)
+        play_entries(reference.entries, folder, checked_options(track))
+        reference_record = reference.record()
+    if REFERENCE in checked:
+        _check_is_reference(checked[REFERENCE], reference_record, path_of[REFERENCE])
+    return _reported(score_records(checked, reference_record, indices), out)
 
 
-def _by_label(learners: object) -> dict[str, Learner | str]:
-    listed = [learners] if isinstance(learners, str) else learners
-    if isinstance(listed, list | tuple) and all(isinstance(each, str) for each in listed):
-        listed = {each: each for each in listed}
-    if not listed or not isinstance(listed, Mapping):
-        raise GeoHeatError(f"learners = {learners!r:.80}: must be as in {{'mine': learner}}")
-    for label, learner in listed.items():
-        if not isinstance(label, str) or not (callable(learner) or isinstance(learner, str)):
-            raise GeoHeatError(
-                f"learners[{label!r}] is a {type(learner).__name__}: each must have a text as its "
-                f"name, and be a built-in's name or be written as `{USAGE}`"
-            )
-        if label == REFERENCE and learner != REFERENCE:
-            raise GeoHeatError(f"the name {REFERENCE!r} is the reference's: choose another")
-    return dict(listed)
+class _Reference:
+    """`dp`'s episodes: those that ship, and an entry that solves the other houses."""
+
+    def __init__(self, houses: HouseSet, indices: list[int], folder: Path) -> None:
+        self._houses = houses
+        self._shipped = {episode.key: episode for episode in shipped_reference(houses, indices)}
+        unsolved = [Key(index, 0) for index in indices if Key(index, 0) not in self._shipped]
+        self.entries: list[Entry] = []
+        if unsolved:
+            self.entries.append(Entry(REFERENCE, None, houses, unsolved, folder, resume=False))
+
+    def filled_in(self, record: Record) -> Record:
+        for entry in self.entries:
+            record = entry.filled_in(record)
+        return record.with_outcomes(record.outcomes | self._shipped)
+
+    def record(self) -> Record:
+        return self.filled_in(Record(learner=REFERENCE, track="privileged", houses=self._houses))
 
 
-def _house_set(split: str, seed: int, scenario: ScenarioLike | None) -> HouseSet:
-    if split not in _SPLITS:
-        raise unknown("split", split, _SPLITS)
-    own = None if scenario is None else load_scenario(scenario)
-    if own and own.houses:
-        if own != load_scenario("winter"):
-            raise GeoHeatError(f"scenario {own.name!r} has many houses: pass one, or a house_seed")
-        own = None
-    if own and own.weeks:
-        raise GeoHeatError(
-            f"scenario {own.name!r} is made of single weeks, and a first winter needs one stretch "
-            "of prices: pass --spot-prices, or use `geoheat_env.data.with_spot_prices`"
-        )
-    if own and own.time.step_hours != 1:
-        raise GeoHeatError(f"time.step_hours = {own.time.step_hours:g}: a first winter needs 1")
-    if own:
-        tables_for(own)  # What it refuses is no learner's fault.
-    fields: dict = {"split": _SPLITS[split], "seed": whole_number("house_seed", seed, 0)}
-    return HouseSet(**fields, scenario=own.to_dict() if own else None)
+def _entry(
+    label: str, learner: Learner | str, houses: HouseSet, keys: list[Key], out: Path, resume: bool
+) -> Entry:
+    if not isinstance(learner, str):
+        return Entry(label, learner, houses, keys, out, resume)
+    if is_privileged(learner):  # It draws no random number, so one seed tells all.
+        keys = [key for key in keys if key.seed == 0]
+    return Entry(learner, None, houses, keys, out, resume)
 
 
-def _run_named(
-    wanted: dict[str, list[Key]],
-    houses: HouseSet,
-    indices: list[int],
-    out: PathLike | None,
-    workers: int | None,
-    scheduler: str | None,
-    track: Track,
-) -> dict[str, Outcomes]:
-    """The lives of these learners, and of the reference."""
-    workers = thread_count() if workers is None else whole_number("workers", workers, 1)
-    if scheduler:
-        require_extra("cluster", "--scheduler")
+def _flags(
+    houses: int | None, split: str, seeds: int, house_seed: int, pretrained: bool | None
+) -> list[str]:
+    """Those that `geoheat winter` needs to repeat a run."""
+    flags = []
+    if houses is not None:
+        flags.append(f"--houses {houses}")
+    if split != "test":
+        flags.append(f"--split {split}")
+    if seeds > 1:
+        flags.append(f"--seeds {seeds}")
+    if house_seed:
+        flags.append(f"--house-seed {house_seed}")
+    if pretrained is not None:
+        flags.append("--pretrained" if pretrained else "--from-nothing")
+    return flags
+
+
+def _blank_record(
+    label: str, learner: Learner | str, houses: HouseSet, stated_track: Origin, flags: list[str]
+) -> Record:
+    track = stated_track
+    command = ""
+    if isinstance(learner, str):
+        if learner in BUILT_IN:
+            track = BUILT_IN[learner].track
+        if not houses.scenario:
+            command = " ".join(["geoheat winter --learner", shlex.quote(learner), *flags])
+    return Record(learner=label, track=track, command=command, houses=houses)
+
+
+def _check_out(out: PathLike | None) -> None:
     if out:
         check_writable(Path(out), folder=True)
-    shipped: Outcomes = {(life.house, 0): life for life in shipped_reference(houses, indices)}
-    wanted = wanted | {REFERENCE: [(index, 0) for index in indices if (index, 0) not in shipped]}
-    done: dict[str, Outcomes] = {name: {} for name in wanted} | {REFERENCE: shipped}
-    folders = [str(Path.cwd().resolve())]
-    jobs = [
-        Lives(name, code_of(name), houses.model_dump(), keys, folders)
-        for name, keys in wanted.items()
-    ]
+
+
+@contextlib.contextmanager
+def _working_folder(out: PathLike | None) -> Iterator[Path]:
     with contextlib.nullcontext(out) if out else tempfile.TemporaryDirectory() as folder:
-        for name, key, life in run_lives(jobs, Path(folder), workers, scheduler, track):
-            done[name][key] = life
-    return done
+        yield Path(folder).absolute()  # A learner in this process may change the directory.
 
 
-def _result(
-    records: dict[str, Record],
-    reference: Outcomes,
-    indices: list[int],
-    out: PathLike | None,
-    keeps_records: bool,
-) -> WinterResult:
-    houses = next(iter(records.values())).houses
-    best = Record(learner=REFERENCE, track="privileged", houses=houses).with_outcomes(reference)
-    rows = {label: score(record, best, indices) for label, record in records.items()}
-    result = WinterResult(rows, score(best, best, indices), list(map(houses.title, indices)))
-    for why in dict.fromkeys(result.failed.values()):
-        first, *others = [life for life, reason in result.failed.items() if reason == why]
-        _log.warning("failed: %s%s: %s", first, f" and {len(others)} more" * bool(others), why)
+def _keep_unfinished(entries: dict[str, Entry], blanks: dict[str, Record], out: Path) -> None:
+    for label, entry in entries.items():
+        record = entry.filled_in(blanks[label])
+        if record.lives:
+            _log.warning(
+                "%s: %d of %d episodes are kept in %s, and --resume goes on from them",
+                label,
+                len(record.lives),
+                len(entry.keys),
+                keep_record(record, out),
+            )
+
+
+def _load_records(paths: list[PathLike]) -> tuple[dict[str, Record], dict[str, PathLike]]:
+    """The records and their files, by learner."""
+    if not paths:
+        raise GeoHeatError("there is no record to replay")
+    records: dict[str, Record] = {}
+    path_of: dict[str, PathLike] = {}
+    for path in paths:
+        record = Record.load(path)
+        if not record.lives:
+            raise GeoHeatError(f"{path} holds no finished episode")
+        if record.learner in records:
+            raise GeoHeatError(
+                f"{path}: {path_of[record.learner]} is named {record.learner!r} too. To compare "
+                'the two, change "learner" in one of them.'
+            )
+        first = next(iter(records.values()), record)
+        if record.houses.model_dump() != first.houses.model_dump():
+            raise GeoHeatError(f"{paths[0]} and {path} are of different houses")
+        records[record.learner] = record
+        path_of[record.learner] = path
+    return records, path_of
+
+
+def _check_is_reference(record: Record, reference: Record, path: PathLike) -> None:
+    """Only the reference's own episodes may bear its name."""
+    reference_eur = {episode.house: episode.paid_eur for episode in reference.lives}
+    pays_the_same = all(
+        math.isclose(episode.paid_eur, reference_eur.get(episode.house, math.nan), rel_tol=1e-6)
+        for episode in record.lives
+    )
+    if record.track != "privileged" or not pays_the_same:
+        raise GeoHeatError(
+            f"{path}: the name {REFERENCE!r} is the reference's, and these are not its episodes. "
+            'Change "learner" in the record.'
+        )
+
+
+def _reported(result: WinterResult, out: PathLike | None) -> WinterResult:
+    """Say what failed and what is doubtful, and write the page."""
+    episodes_by_reason: dict[str, list[str]] = {}
+    for episode, reason in result.failed.items():
+        episodes_by_reason.setdefault(reason, []).append(episode)
+    for reason, (first, *others) in episodes_by_reason.items():
+        more = f" and {len(others)} more" if others else ""
+        _log.warning("failed: %s%s: %s", first, more, reason)
+    for name, row in result.learners.items():
+        for warning in row["warnings"]:
+            warnings.warn(f"{name}: {warning}", ScoreWarning, stacklevel=3)
     if not out:
         return result
-    files = {}
-    for label, record in records.items() if keeps_records else ():
-        # Names that differ only in case or in signs must not share a file.
-        name = file_name(label, 60).lower()
-        files[label] = Path(out, name + f"-{digest(label)[:6]}" * (name != label) + ".json")
-        record.save(files[label])
-    write_text(Path(out, "winter.html"), html_page(result))
-    return dataclasses.replace(result, page=Path(out, "winter.html"), records=files)
+    page = Path(out, "winter.html")
+    write_text(page, html_page(result))
+    return dataclasses.replace(result, page=page)

@@ -18,8 +18,11 @@ from geoheat_env._mdp import pool, step_maps, tables
 from geoheat_env._scenario import draw_house, weather_seed
 from geoheat_studies import replay_winter, winter
 from geoheat_studies._winter import learners
-from geoheat_studies._winter.records import HouseSet, live, replayed
+from geoheat_studies._winter.playing import play_episode
+from geoheat_studies._winter.records import HouseSet
+from geoheat_studies._winter.replaying import replayed
 
+pytestmark = pytest.mark.filterwarnings("ignore::geoheat_baselines.ScoreWarning")
 HOURS = 96
 OWN = """
 import os
@@ -33,16 +36,6 @@ def waits(env, seed):
     while True:
         env.step(2)
 """
-
-
-@pytest.fixture(scope="module")
-def house():
-    return draw_house("training", 0).window("01-10", HOURS / 24)
-
-
-@pytest.fixture
-def run(house):
-    return lambda learners, houses=2, **more: winter(learners, houses, scenario=house, **more)
 
 
 def plain_loop(env, choose, **reset):
@@ -100,13 +93,6 @@ def test_a_test_house_is_scored_without_a_solve(monkeypatch):
     assert row["hours_too_cold"] == approx(sum(info["tank_c"] < 30 for info in seen), abs=1)
 
 
-def test_shipped_results_of_other_code_are_not_used(monkeypatch):
-    houses = learners.HouseSet()
-    assert len(learners.shipped_reference(houses, [0, 1])) == 2
-    monkeypatch.setattr(learners, "solver_digest", lambda: "edited")
-    assert not learners.shipped_reference(houses, [0, 1])
-
-
 def test_resets_and_seeds_give_no_second_try(run):
     def restless(env, seed):
         for hour in range(HOURS):
@@ -160,7 +146,7 @@ def test_the_envs_own_random_numbers_are_not_the_weather(run):
         (lambda env: exit(3), "called exit"),
     ],
 )
-def test_a_failed_life_says_why_and_loses_no_other(attempt, message, run):
+def test_a_failed_episode_says_why_and_loses_no_other(attempt, message, run):
     result = run(
         {"bad": lambda env, seed: keeps_warm(env, 0) if seed else attempt(env), "good": keeps_warm}
     )
@@ -181,15 +167,21 @@ def test_stable_baselines3_enters_with_a_few_lines(run):
     assert all(row["regret_pct"] > 0 for row in result.learners.values())
 
 
-@pytest.mark.parametrize("name", [name for name in learners.BUILT_IN if name != "dp"])
+@pytest.mark.parametrize(
+    "name", [name for name in learners.BUILT_IN if name not in ("dp", "do-nothing")]
+)
 def test_a_built_in_asks_only_for_feasible_actions_and_repeats_itself(name, house, monkeypatch):
     class Strict(GeoHeatEnv):
         def __init__(self, *given, **more):
             super().__init__(*given, **more, on_infeasible="raise")
 
-    monkeypatch.setattr("geoheat_studies._winter.life.GeoHeatEnv", Strict)
+    monkeypatch.setattr("geoheat_studies._winter.env.GeoHeatEnv", Strict)
     houses = learners.HouseSet(scenario=house.to_dict())
-    assert learners.live_by_name(name, houses, 0, 0) == learners.live_by_name(name, houses, 0, 0)
+    if learners.is_privileged(name):
+        learner = learners.privileged_learner(name, houses, 0)
+    else:
+        learner = learners.load_learner(name)
+    assert play_episode(name, learner, houses, 0, 0) == play_episode(name, learner, houses, 0, 0)
 
 
 @pytest.mark.slow
@@ -208,7 +200,9 @@ def test_jobs_survive_a_crash_resume_and_replay(geoheat, house):
         "learners"
     ] == {"own_learner:waits": row}
     Path("crash").unlink()
-    done = geoheat(*command.split())
+    done = geoheat(*command.split(), "--resume")
+    assert done["reused"] == {"own_learner:waits": 2}
+    assert len(list(Path("out").glob("*.json"))) == 1
     assert Path("lives").read_text().split() == list("012312")
     [record] = done["records"].values()
     assert geoheat("winter", "--replay", record, "--json")["learners"] == done["learners"]
@@ -226,7 +220,9 @@ def test_a_record_that_was_changed_is_refused(run, tmp_path):
         "damaged": (first["actions"], "AAAA"),
         "96 actions": (first["actions"], "eJwDAAAAAAE="),
         "twice": ('"house": 1', '"house": 0'),
-        "newer": ('"format_version": 1', '"format_version": 2'),
+        "newer": ('"format_version": 2', '"format_version": 3'),
+        "is the reference's": ('"learner": "../Mine"', '"learner": "dp"'),
+        "surrogates": ('"learner": "../Mine"', '"learner": "\\ud800"'),
     }
     for message, change in changes.items():
         file.write_text(text.replace(*change, 1))
@@ -235,7 +231,9 @@ def test_a_record_that_was_changed_is_refused(run, tmp_path):
     # What follows from the actions is worked out again, not believed.
     file.write_text(text)
     honest = replay_winter(file).learners
-    lives = [life | {"hours_too_cold": 7000} for life in (first, second)]
+    lives = [
+        life | {"hours_too_cold": 7000, "infeasible_requests": 7000} for life in (first, second)
+    ]
     file.write_text(json.dumps(json.loads(text) | {"lives": lives}))
     assert replay_winter(file).learners == honest
 
@@ -259,15 +257,15 @@ def rounding_differs(monkeypatch):
 
 
 def test_other_linear_algebra_gives_the_same_season(rounding_differs):
-    here = live("mine", keeps_warm, HouseSet(), 3, 0)
+    here = play_episode("mine", keeps_warm, HouseSet(), 3, 0)
     rounding_differs(scipy.linalg, "expm")
-    assert live("mine", keeps_warm, HouseSet(), 3, 0) == here
+    assert play_episode("mine", keeps_warm, HouseSet(), 3, 0) == here
 
 
 def test_a_record_replays_where_rounding_gives_another_season(rounding_differs):
-    life = live("mine", keeps_warm, houses := HouseSet(), 3, 0)
+    life = play_episode("mine", keeps_warm, houses := HouseSet(), 3, 0)
     rounding_differs(tables, "step_maps")
-    assert live("mine", keeps_warm, houses, 3, 0).actions != life.actions
+    assert play_episode("mine", keeps_warm, houses, 3, 0).actions != life.actions
     assert replayed(life, houses, "file").paid_eur == approx(life.paid_eur, rel=1e-10)
     warmer = life.model_copy(update={"weekly_tank_c": np.add(life.weekly_tank_c, 1e-5).tolist()})
     with pytest.raises(GeoHeatError, match=r"states a tank of .* after hour 167"):
@@ -280,6 +278,12 @@ def test_a_record_replays_where_rounding_gives_another_season(rounding_differs):
         ("--learner thermostad", "thermostat"),
         ("--learner os:getcwd", "def learner(env, seed)"),
         ("--houses 0", "houses"),
+        ("--seeds 1000000000", "at most 5,000"),
+        ("--house-seed 99999999999999999999", "seed"),
+        ("--timeout 0", "seconds"),
+        ("--timeout nan", "seconds"),
+        ("--learner caf\udce9:learner", "not valid Unicode"),
+        ("--replay a.json --resume", "--replay goes only"),
         ("--split train", "tuning"),
         ("--scenario spot", "--spot-prices"),
         ("--days 3", "--scenario"),
