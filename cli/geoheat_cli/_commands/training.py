@@ -26,7 +26,7 @@ def demo(
 ) -> None:
     """Solve dp, score the shipped agents, train PPO and DQN, and play one first winter."""
     import geoheat_studies
-    from geoheat_cli._terminal import report_tables, score_tables, winter_table
+    from geoheat_cli._terminal import report_tables, score_tables, winter_tables
 
     def show(board: Any) -> None:
         steps = (f"{board[name].origin['settings']['steps']:,}" for name in ("ppo", "dqn"))
@@ -55,7 +55,7 @@ def demo(
         *(f"wrote {file}" for file in files.values()),
         "",
         "Still open: learning in one winter, in a house never seen. geoheat winter plays all 20.",
-        winter_table(winter),
+        *winter_tables(winter),
     )
 
 
