@@ -60,7 +60,7 @@ class Seasonal(Settings):
                 raise ValueError("must have a list of at least one number as its values")
             try:
                 mean = float(np.nan_to_num(series.astype(float), posinf=0, neginf=0).mean())
-            except (TypeError, ValueError):
+            except (TypeError, ValueError, OverflowError):
                 mean = 0.0  # The check of `values` names the one that is no number.
             return value | {"values": series.tolist(), "mean": float(np.clip(mean, -1e9, 1e9))}
         if isinstance(value, dict) and (stray := _SERIES_KEYS & value.keys()):

@@ -18,6 +18,8 @@ from geoheat_env._scenario.seasonal import Seasonal
 from geoheat_env._support import Count, NonNegative, Number, Positive, Settings
 
 _MOST_CELLS = 250_000
+# What TOML, NumPy and Python's `len` can hold.
+_LARGEST_INTEGER = 2**63 - 1
 _LOWEST_C, _HIGHEST_C = -100.0, 1000.0
 Celsius = Annotated[Number, Field(ge=_LOWEST_C, le=_HIGHEST_C)]
 Rate = Annotated[Number, Field(ge=1e-6, le=100)]
@@ -148,18 +150,18 @@ class Weeks(Settings):
     """On how many days, from `time.start_hour` on, an episode may begin."""
     prices_eur_per_kwh: Seasonal | None = None
     """Hourly wholesale prices to take the weeks from. By default they are generated."""
-    evaluation_every: Count = 3
+    evaluation_every: Annotated[Count, Field(le=_LARGEST_INTEGER)] = 3
     """1 to 7 October, and every so many weeks before and after, are kept for evaluation."""
 
 
 class Houses(Settings):
     """Each episode is a house from the generator, seen through its sensors alone."""
 
-    count: Count = 256
+    count: Annotated[Count, Field(le=_LARGEST_INTEGER)] = 256
     """How many training houses the env draws from. Vector and JAX envs hold them all in memory."""
-    first: Annotated[int, Field(strict=True, ge=0)] = 0
-    """The number of the first of them. There is no last."""
-    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    first: Annotated[int, Field(strict=True, ge=0, le=_LARGEST_INTEGER)] = 0
+    """The number of the first of them. With a `count` of 1, every episode is in this house."""
+    seed: Annotated[int, Field(strict=True, ge=0, le=_LARGEST_INTEGER)] = 0
     """Another gives other houses, in every split."""
 
 

@@ -41,16 +41,27 @@ def require_extra(extra: str, purpose: str) -> None:
         )
 
 
+def quoted(value: object) -> str:
+    """The `repr` for a message. Python refuses to print an integer with thousands of digits."""
+    try:
+        return repr(value)
+    except ValueError:
+        return "(a number with thousands of digits)"
+
+
 def unknown(what: str, value: object, allowed: Iterable[str]) -> GeoHeatError:
     """The error for a name outside `allowed`, with the closest one as a suggestion."""
     names = list(allowed)
-    close = difflib.get_close_matches(str(value).lower(), names, n=1, cutoff=0.5)
+    spelling = value if isinstance(value, str) else quoted(value)
+    close = difflib.get_close_matches(spelling.lower(), names, n=1, cutoff=0.5)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    return GeoHeatError(f"unknown {what} {value!r}.{hint} Allowed: {', '.join(names)}.")
+    return GeoHeatError(f"unknown {what} {quoted(value)}.{hint} Allowed: {', '.join(names)}.")
 
 
 def whole_number(field: str, value: object, minimum: int) -> int:
     """`value` as an int, if it is a whole number of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
-        raise GeoHeatError(f"{field} = {value!r}: must be a whole number of at least {minimum}")
+        raise GeoHeatError(
+            f"{field} = {quoted(value)}: must be a whole number of at least {minimum}"
+        )
     return int(value)

@@ -18,8 +18,15 @@ from typing import Any
 import numpy as np
 
 from geoheat_env._support.documents import MOST_DOCUMENT_BYTES, parse_json, parse_toml
-from geoheat_env._support.errors import GeoHeatError, NewerFormatError
-from geoheat_env._support.inputs import blocks_of, check_growth, check_limit, naming, open_input
+from geoheat_env._support.errors import GeoHeatError, NewerFormatError, quoted
+from geoheat_env._support.inputs import (
+    blocks_of,
+    check_growth,
+    check_limit,
+    check_path,
+    naming,
+    open_input,
+)
 from geoheat_env._support.resources import check_memory
 
 PathLike = str | os.PathLike[str]
@@ -30,6 +37,7 @@ _SMALL_BYTES = 10_000_000
 @contextlib.contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only if the block succeeds."""
+    check_path(path)
     target = Path(path)
     scratch = target.parent / f".{target.stem}.{uuid.uuid4().hex}.part{target.suffix}"
     try:
@@ -124,12 +132,13 @@ def check_version(found: object, kind: str, version: int, source: object = None)
     if type(found) is not int or found < 1:
         raise GeoHeatError(
             f"{source}: " * (source is not None)
-            + f"format_version = {found!r}: must be a number without quotes, from 1 to {version}"
+            + f"format_version = {quoted(found)}: must be a number without quotes, "
+            + f"from 1 to {version}"
         )
     if found > version:
         raise NewerFormatError(
-            f"{source or 'it'} is a {kind} file from a newer geoheat (format version {found}; "
-            f"this release reads up to {version}). Upgrade geoheat."
+            f"{source or 'it'} is a {kind} file from a newer geoheat (format version "
+            f"{quoted(found)}; this release reads up to {version}). Upgrade geoheat."
         )
 
 

@@ -40,8 +40,19 @@ def check_growth(unpacked_bytes: int, packed_bytes: int) -> None:
     check_limit(unpacked_bytes, limit, what, "If it is sound, store it without compression.")
 
 
+def check_path(path: str | os.PathLike[str]) -> None:
+    """Python raises a `ValueError` for a name that no file can have, such as a lone surrogate."""
+    try:
+        is_possible = b"\0" not in os.fsencode(path)
+    except UnicodeEncodeError:
+        is_possible = False
+    if not is_possible:
+        raise GeoHeatError(f"{os.fspath(path)!r} has a character that no file's name can have")
+
+
 def open_input(path: str | os.PathLike[str]) -> IO[bytes]:
     """A file or a pipe. A pipe that nothing writes to is empty, where `open` would never return."""
+    check_path(path)
     mode = Path(path).stat().st_mode
     if stat.S_ISCHR(mode) or stat.S_ISBLK(mode):
         raise OSError("it is a device, and not a file")

@@ -7,7 +7,7 @@ from typing import Annotated, Any, get_args
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from geoheat_env._support.errors import GeoHeatError, unknown
+from geoheat_env._support.errors import GeoHeatError, quoted, unknown
 
 # Far beyond any plant, and small enough that products of such numbers stay finite in float32.
 _LARGEST = 1e9
@@ -77,7 +77,7 @@ def _explain(model: type[BaseModel], error: ValidationError) -> GeoHeatError:
         reason = f"must be a table with the keys {', '.join(owner.model_fields)}"
     if problem["type"] == "value_error" and " = " in reason:  # It names its own field and value.
         return GeoHeatError(f"{path}.{reason}" if path else reason)
-    return GeoHeatError(f"{path} = {problem['input']!r:.200}: {reason}")
+    return GeoHeatError(f"{path or 'a key'} = {quoted(problem['input']):.200}: {reason}")
 
 
 def _follow(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[str, type[BaseModel]]:
