@@ -13,12 +13,16 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from geoheat_env._gym import (
+    EPISODE_NAMES,
     GeoHeatEnv,
     OneByOneVectorEnv,
     PlainSpec,
     infeasible_error,
+    pop_episode,
     raises_on_infeasible,
+    seed_of_each,
     streams,
+    warn_if_reset_disagrees,
 )
 from geoheat_env._mdp import (
     Pool,
@@ -35,12 +39,14 @@ from geoheat_env._mdp import batch_kernels as kernels
 from geoheat_env._mdp.batch import Batch
 from geoheat_env._physics import MASK_OF_BITS, NOISES, PRICE_NOISE, Action, Ledger, checked_actions
 from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
-from geoheat_env._support import GeoHeatError, in_parallel, unknown, whole_number
+from geoheat_env._support import GeoHeatError, check_memory, in_parallel, unknown, whole_number
 
 __all__ = ["GeoHeatVectorEnv", "make_vector_env"]
 
 Infos = dict[str, Any]
 Scenarios = ScenarioLike | Sequence[ScenarioLike]
+# Its state, its random stream and one step's results take at least this much.
+_BYTES_PER_ENV = 200
 
 
 class GeoHeatVectorEnv(VectorEnv):
@@ -75,7 +81,7 @@ class GeoHeatVectorEnv(VectorEnv):
         detailed_info: bool = False,
         split: str = "training",
     ) -> None:
-        count = self.num_envs = whole_number("num_envs", num_envs, 1)
+        count = self.num_envs = _checked_num_envs(num_envs)
         scenarios = _scenario_of_each(scenario, count, start_date, days)
         self._units = scenarios[0] if observe_as is None else load_scenario(observe_as)
         self._window, self._stagger, self._detailed = (start_date, days), stagger, detailed_info
@@ -105,6 +111,11 @@ class GeoHeatVectorEnv(VectorEnv):
             'with reset(options={"scenario": ...}), or with set_options and reset on a VecEnv.'
         )
 
+    @property
+    def steps(self) -> int:
+        """The number of steps in the first env's episodes. `get_attr("steps")` has each env's."""
+        return self._pools[0].steps
+
     def _pools_of(self, scenarios: list[Scenario]) -> list[Pool]:
         """One for each env. Envs of one scenario share theirs."""
         shared = {id(each): each for each in scenarios}
@@ -113,10 +124,11 @@ class GeoHeatVectorEnv(VectorEnv):
 
     def _adopt(self, pools: list[Pool]) -> None:
         distinct = list(dict.fromkeys(pools))
+        terms = terms_of(distinct)  # This may refuse them, so it comes before any change.
         self._plants = [plant for pool in distinct for plant in pool.plants]
         firsts = np.cumsum([0, *(len(pool.plants) for pool in distinct)])
         first_of = dict(zip(distinct, firsts, strict=False))
-        self._batch = Batch(terms_of(distinct), np.array([first_of[pool] for pool in pools]))
+        self._batch = Batch(terms, np.array([first_of[pool] for pool in pools]))
         self._pools, self._picking = pools, np.array([pool.drawn for pool in pools])
         self._noises = np.array([PRICE_NOISE + pool.scenario.fuel.is_random for pool in pools])
         self._ledger_tables: dict[int, StepTables] = {}
@@ -132,34 +144,38 @@ class GeoHeatVectorEnv(VectorEnv):
         Args:
             seed: env i gets `seed + i`; or a list with a seed or None for each env.
             options: as for `GeoHeatEnv.reset`. `reset_mask`, (num_envs,) bool, resets only some.
-                `scenario` and `week` may be lists, with one for each env.
+                `scenario` and `episode` may be lists, with one for each env.
 
         Returns:
             Observations, (num_envs, entries) float32, and a dict of info arrays.
 
         Raises:
-            GeoHeatError: if an option or the number of seeds is invalid.
+            GeoHeatError: if an option or the number of seeds is invalid. Nothing has then changed.
         """
-        options = dict(options or {})
-        selected = self._selected(options.pop("reset_mask", None))
-        pools, weeks = self._pools, options.pop("week", None)
-        if "scenario" in options:
+        start_values = dict(options or {})
+        selected = self._selected(start_values.pop("reset_mask", None))
+        name, episodes = pop_episode(start_values)
+        pools = self._pools
+        if "scenario" in start_values:
             if not selected.all():
                 raise GeoHeatError("a new scenario needs a reset of all envs")
             pools = self._pools_of(
-                _scenario_of_each(options.pop("scenario"), self.num_envs, *self._window)
+                _scenario_of_each(start_values.pop("scenario"), self.num_envs, *self._window)
             )
-        # A bad option must leave the running episodes whole.
-        laws = start_laws_of(list(dict.fromkeys(pools)), options) if options else None
-        weeks = None if weeks is None else _checked_weeks(weeks, pools)
+        laws = start_laws_of(list(dict.fromkeys(pools)), start_values) if start_values else None
+        if episodes is not None:
+            episodes = _checked_episodes(episodes, pools, name)
+        seeded_streams = self._seeded_streams(seed, selected)
+        warn_if_reset_disagrees(self, options)
+        # Up to here nothing has changed, so a refusal leaves the running episodes whole.
         if pools is not self._pools:
             self._adopt(pools)
-        self._seed(seed, selected)
+        self._streams = seeded_streams
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
         self._begun, spread = True, self._stagger and selected.all()
         first_steps = np.arange(self.num_envs) * self._batch.horizons // self.num_envs * spread
-        return self._restart(selected, first_steps, laws, weeks)
+        return self._restart(selected, first_steps, laws, episodes)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Infos]:
         """Step every env.
@@ -214,7 +230,7 @@ class GeoHeatVectorEnv(VectorEnv):
         """Get an attribute or the mask of each env, as from a `SyncVectorEnv`.
 
         Args:
-            name: "action_masks", or an attribute such as "scenario" or "week".
+            name: "action_masks", or an attribute such as "scenario" or "episode".
             *args, **kwargs: unused.
 
         Returns:
@@ -225,8 +241,11 @@ class GeoHeatVectorEnv(VectorEnv):
         """
         if name == "action_masks":
             return tuple(self.action_masks())
-        if name == "week":
-            return tuple(map(Pool.episode, self._pools, self._batch.episodes.tolist()))
+        if name in EPISODE_NAMES:
+            numbers = self._batch.episodes.tolist()
+            return tuple(pool.episode(n) for pool, n in zip(self._pools, numbers, strict=True))
+        if name == "steps":
+            return tuple(pool.steps for pool in self._pools)
         if name == "scenario":
             return tuple(pool.scenario for pool in self._pools)
         value = getattr(self, f"single_{name}" if name.endswith("_space") else name)
@@ -289,7 +308,7 @@ class GeoHeatVectorEnv(VectorEnv):
             The observations there, (num_envs, entries) float32.
 
         Raises:
-            GeoHeatError: if the snapshot does not fit these envs.
+            GeoHeatError: if the snapshot does not fit these envs. Nothing has then changed.
         """
         states = checked_states(np.array(snapshot["states"]), self._batch.states.shape[1])
         steps = checked_steps(np.array(snapshot["steps"]), self._batch.horizons.max())
@@ -297,8 +316,12 @@ class GeoHeatVectorEnv(VectorEnv):
         sizes = {states.shape[:-1], steps.shape, np.shape(weeks), (len(snapshot["generators"]),)}
         if sizes != {(self.num_envs,)} or (steps > self._batch.horizons).any():
             raise GeoHeatError(f"the snapshot is not of {self.num_envs} such envs that have begun")
-        weeks = _checked_weeks(weeks, self._pools)
-        self._streams[:] = [streams.stream_of(state) for state in snapshot["generators"]]
+        weeks = _checked_episodes(weeks, self._pools, "week")
+        try:
+            words = [streams.stream_of(state) for state in snapshot["generators"]]
+            self._streams = np.array(words, np.uint64)
+        except (KeyError, TypeError, OverflowError):
+            raise GeoHeatError("the snapshot's generators are damaged") from None
         self._begun = True
         return self._batch.place(weeks, steps, states).observations
 
@@ -314,15 +337,16 @@ class GeoHeatVectorEnv(VectorEnv):
             raise GeoHeatError("reset_mask leaves out envs that have not begun: reset all first")
         return selected
 
-    def _seed(self, seed: int | Sequence[int | None] | None, selected: np.ndarray) -> None:
-        if seed is None or isinstance(seed, int | np.integer):
-            seed = [None if seed is None else int(seed) + env for env in range(self.num_envs)]
-        if len(seed) != self.num_envs:
-            raise GeoHeatError(f"seed has {len(seed)} entries: it needs {self.num_envs}")
-        for env, each in enumerate(seed):
-            if selected[env] and (each is not None or not self._begun):
-                generator, _ = seeding.np_random(each)
-                self._streams[env] = streams.stream_of(generator.bit_generator.state)
+    def _seeded_streams(self, seed: Any, selected: np.ndarray) -> np.ndarray:
+        """A copy of the random streams, as a reset with `seed` begins them."""
+        seeded = self._streams.copy()
+        if isinstance(seed, int | np.integer):
+            seeding.np_random(int(seed))  # It seeds this object too, whichever envs are selected.
+        for env, own_seed in enumerate(seed_of_each(seed, self.num_envs)):
+            if selected[env] and (own_seed is not None or not self._begun):
+                generator, _ = seeding.np_random(own_seed)
+                seeded[env] = streams.stream_of(generator.bit_generator.state)
+        return seeded
 
     def _draw_for(self, starting: np.ndarray, noises: np.ndarray) -> None:
         given = self._streams, starting, self._picking, noises, self._batch.draws
@@ -404,6 +428,7 @@ def make_vector_env(
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     stagger: bool = False,
     max_episode_steps: int | None = None,
+    random_start: bool = False,
     **arguments: Any,
 ) -> VectorEnv:
     """What `gymnasium.make_vec` calls.
@@ -411,31 +436,39 @@ def make_vector_env(
     Args:
         num_envs: how many envs step together.
         scenario: a preset's name, a TOML path, a dict or a `Scenario`; or a list of them.
-        plant, replay, render_mode: as for `GeoHeatEnv`.
+        plant, replay, render_mode, random_start: as for `GeoHeatEnv`.
         autoreset_mode: "NextStep", "SameStep" or "Disabled", as in Gymnasium.
         stagger: as for `GeoHeatVectorEnv`.
         max_episode_steps: truncates episodes, as Gymnasium's `TimeLimit` does.
         **arguments: the other arguments of `GeoHeatVectorEnv`.
 
     Returns:
-        The native vector env. For the heat equation, a replay, rendering or a time limit, it is a
-        slower `SyncVectorEnv`, which has `action_masks` too.
+        The native vector env. For the heat equation, a replay, rendering, a time limit or random
+        starts, it is a slower `SyncVectorEnv`, which has `action_masks` too.
 
     Raises:
         GeoHeatError: if an argument is invalid.
     """
-    if plant == "reduced" and replay is None and render_mode is None and max_episode_steps is None:
+    plain_steps = plant == "reduced" and replay is None and render_mode is None
+    if plain_steps and max_episode_steps is None and not random_start:
         return GeoHeatVectorEnv(
             num_envs, scenario, autoreset_mode=autoreset_mode, stagger=stagger, **arguments
         )
     given = {"plant": plant, "replay": replay, "render_mode": render_mode, **arguments}
-    scenarios = _scenario_of_each(scenario, whole_number("num_envs", num_envs, 1))
+    given["random_start"] = random_start
+    scenarios = _scenario_of_each(scenario, _checked_num_envs(num_envs))
     if given.get("observe_as") is None:
         given["observe_as"] = scenarios[0].window(given.get("start_date"), given.get("days"))
     makers: list = [
         functools.partial(_limited_env, each, max_episode_steps, given) for each in scenarios
     ]
     return OneByOneVectorEnv(makers, _autoreset_mode(autoreset_mode), stagger)
+
+
+def _checked_num_envs(num_envs: int) -> int:
+    count = whole_number("num_envs", num_envs, 1)
+    check_memory(_BYTES_PER_ENV * count, f"a batch of {count:,} envs", "Use fewer.")
+    return count
 
 
 def _scenario_of_each(given: Scenarios, count: int, *window: Any) -> list[Scenario]:
@@ -451,13 +484,14 @@ def _scenario_of_each(given: Scenarios, count: int, *window: Any) -> list[Scenar
     return [shared[id(source)] for source in each]
 
 
-def _checked_weeks(weeks: Any, pools: list[Pool]) -> np.ndarray:
-    each = weeks if isinstance(weeks, list | tuple | np.ndarray) else [weeks] * len(pools)
+def _checked_episodes(numbers: Any, pools: list[Pool], name: str) -> np.ndarray:
+    """One episode's number for each env, from the option `name`."""
+    each = numbers if isinstance(numbers, list | tuple | np.ndarray) else [numbers] * len(pools)
     if len(each) != len(pools):
         raise GeoHeatError(
-            f"week has {len(each)} entries: it needs one for each of {len(pools)} envs"
+            f"{name} has {len(each)} entries: it needs one for each of {len(pools)} envs"
         )
-    return np.array(list(map(Pool.checked, pools, each)))
+    return np.array([pool.checked(n, name) for pool, n in zip(pools, each, strict=True)])
 
 
 def _limited_env(

@@ -7,6 +7,8 @@ from geoheat_env._gym.env import (
     infeasible_error,
     raises_on_infeasible,
 )
+from geoheat_env._gym.ids import PRESET_OF_ID, warn_if_id_disagrees, warn_if_reset_disagrees
 from geoheat_env._gym.one_by_one import OneByOneVectorEnv
+from geoheat_env._gym.resets import EPISODE_NAMES, pop_episode, seed_of_each
 from geoheat_env._gym.scripted import ScriptedEnv
 from geoheat_env._gym.specs import PlainSpec

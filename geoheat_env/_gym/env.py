@@ -3,13 +3,17 @@
 import datetime
 import inspect
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
+from gymnasium.utils import seeding
 
+from geoheat_env._gym.ids import warn_if_reset_disagrees
+from geoheat_env._gym.random_start import play_to_random_step
 from geoheat_env._gym.rendering import RENDER_MODES, Renderer
+from geoheat_env._gym.resets import pop_episode
 from geoheat_env._gym.specs import PlainSpec
 from geoheat_env._mdp import (
     BOUND,
@@ -52,6 +56,14 @@ class InfeasibleActionError(GeoHeatError):
     """An action outside the mask was requested with `on_infeasible="raise"`."""
 
 
+class _ResetRequest(NamedTuple):
+    """The options of a reset, once they are checked."""
+
+    new_pool: Pool | None
+    episode: int | None
+    start_values: dict[str, Any] | None
+
+
 class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     """A building with solar collectors, a tank, a boiler, and a geothermal storage with heat pump.
 
@@ -74,6 +86,8 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         observe_as: a scenario in whose units to give observations, for a model trained on it.
         detailed_info: adds to the info each step's energies, and how far each limit was crossed.
         split: the episodes to draw from: "training", "validation", or the "evaluation" with seed 0.
+        random_start: each episode begins at a random step, in the state that a thermostat has
+            reached by then. Short episodes then cover the states of a whole season.
 
     Raises:
         GeoHeatError: if an argument is invalid, or a replay is shorter than the episode.
@@ -104,7 +118,9 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         observe_as: ScenarioLike | None = None,
         detailed_info: bool = False,
         split: str = "training",
+        random_start: bool = False,
     ) -> None:
+        self._random_start = random_start
         self._window, self._plant_and_replay = (start_date, days), (plant, replay)
         scenario = load_scenario(scenario).window(start_date, days)
         self._units = scenario if observe_as is None else load_scenario(observe_as)
@@ -129,14 +145,32 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
 
     @scenario.setter
     def scenario(self, scenario: ScenarioLike) -> None:
-        pool = pool_for(load_scenario(scenario).window(*self._window), self._units, self._split)
-        _ = pool.layout  # This refuses one that does not fit.
-        self._upcoming = pool
+        self._upcoming = self._checked_pool(scenario)
+
+    @property
+    def episode(self) -> Scenario:
+        """The present episode, as a scenario with its plant, date and prices."""
+        return self._pool.episode(self._episode)
 
     @property
     def week(self) -> Scenario:
-        """The present episode, as a scenario with its date and prices."""
-        return self._pool.episode(self._episode)
+        """Another name for `episode`."""
+        return self.episode
+
+    @property
+    def steps(self) -> int:
+        """The number of steps in a whole episode."""
+        return self._pool.steps
+
+    def _checked_pool(self, scenario: ScenarioLike) -> Pool:
+        """Refuses whatever `_adopt` would fail on halfway."""
+        pool = pool_for(load_scenario(scenario).window(*self._window), self._units, self._split)
+        tables = pool.layout  # Other observation entries.
+        len(pool)  # Prices that have no episode for this split.
+        plant, replay = self._plant_and_replay
+        if plant != "reduced" or replay is not None:
+            make_plant(tables, plant, replay)  # A replay that is too short, or too large a mesh.
+        return pool
 
     def _adopt(self, pool: Pool) -> None:
         self._pool, self._upcoming, self._episode = pool, None, 0
@@ -204,39 +238,72 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
             options: start values for this episode: `tank_c`, `storage_c`, `residual_kw` (the total)
                 and `fuel_price_eur_per_unit`. `scenario` replaces the scenario from now on; it must
                 have the same observation entries, and is observed in the same units as before.
-                `week` chooses this episode by its number in the env's split.
+                `episode`, or `week`, chooses this episode by its number in the env's split.
 
         Returns:
             The observation, (entries,) float32, and the info.
 
         Raises:
-            GeoHeatError: if an option is unknown or outside its limits.
+            GeoHeatError: if an option is unknown or outside its limits. Nothing has then changed.
         """
-        week = None
-        if isinstance(options, Mapping):
-            options = dict(options)
-            week = options.pop("week", None)
-            if "scenario" in options:
-                self.scenario = options.pop("scenario")
-        if self._upcoming is not None:
-            self._adopt(self._upcoming)
+        new_pool, episode, start_values = self._checked_reset(None, options)
+        warn_if_reset_disagrees(self, options)
+        super().reset(seed=seed)  # The last thing that can be refused.
+        if new_pool is not None:
+            self._adopt(new_pool)
         pool = self._pool
-        with_start(pool.scenario, options)  # A bad option must leave the episode whole.
-        week = None if week is None else pool.checked(week)
-        super().reset(seed=seed)
         if pool.drawn:
-            drawn = int(self.np_random.random() * len(pool))
-            self._enter(drawn if week is None else week)
-        laws = self._house.start_laws(options) if options else self._laws
+            drawn = pool.draw(self.np_random)  # Also if one is chosen, to keep the noise the same.
+            self._enter(drawn if episode is None else episode)
+        laws = self._house.start_laws(start_values) if start_values else self._laws
         self._draw_start(laws[pool.episodes.days[self._episode] if self._house.drawn else 0])
         if self._plant is not None:
             self._state[:] = self._plant.reset(self._state[None])[0]
         self._step = self._skipped[0] * self._tables.steps // self._skipped[1]
         self._skipped = 0, 1
+        if self._random_start:
+            self._play_to_random_step()
         if self._renderer:
             self._renderer.begin(self._step)
         self._ledger = np.zeros(len(Ledger))
         return self._report(Action.WAIT.value, False, 0.0)
+
+    def _checked_reset(self, seed: Any, options: Any) -> _ResetRequest:
+        """Raises what `reset` would, and changes nothing."""
+        if seed is not None:
+            seeding.np_random(seed)
+        if options is None:
+            return _ResetRequest(self._upcoming, None, None)
+        if not isinstance(options, Mapping):
+            raise GeoHeatError(f"options = {options!r}: must be a dict")
+        start_values = dict(options)
+        name, episode = pop_episode(start_values)
+        new_pool = self._upcoming
+        if "scenario" in start_values:
+            new_pool = self._checked_pool(start_values.pop("scenario"))
+        pool = self._pool if new_pool is None else new_pool
+        with_start(pool.scenario, start_values)
+        if episode is not None:
+            episode = pool.checked(episode, name)
+        return _ResetRequest(new_pool, episode, start_values)
+
+    def _play_to_random_step(self) -> None:
+        renderer = self._renderer
+        self._renderer = None  # These steps are no part of the episode.
+        self._step = 0  # A stagger would skip steps without playing them.
+        self._ledger = np.zeros(len(Ledger))
+        try:
+            _, info = self._report(Action.WAIT.value, False, 0.0)
+            play_to_random_step(self, info)
+        finally:
+            self._renderer = renderer
+
+    def _begin_without_reset(self, refusal: str) -> None:
+        """A learner that is scored on a first winter need not reset, so it need not in training."""
+        has_begun = bool(self._bits)
+        if has_begun or not self._units.houses:
+            raise gymnasium.error.ResetNeeded(refusal)
+        self.reset()
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Hold an action for one step.
@@ -250,11 +317,13 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         Raises:
             GeoHeatError: if `action` is no such integer.
             InfeasibleActionError: outside the mask, with `on_infeasible="raise"`.
-            ResetNeeded: before the first reset, and after the last step.
+            ResetNeeded: after the last step, and before the first reset. The winter's env makes
+                its first reset itself.
         """
-        tables, step = self._tables, self._step
-        if step == tables.steps:
-            raise gymnasium.error.ResetNeeded("the episode is over or has not begun: call reset()")
+        if self._step == self._tables.steps:
+            self._begin_without_reset("the episode is over or has not begun: call reset()")
+        tables = self._tables
+        step = self._step
         plain = type(action) in _PLAIN_INTEGERS and 0 <= action < ACTIONS
         action = int(action) if plain else _single_action(action)
         applied = _APPLIED_ACTION[self._bits][action]
@@ -287,10 +356,10 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
             (5,) int8, with 1 for feasible.
 
         Raises:
-            ResetNeeded: before the first reset.
+            ResetNeeded: before the first reset, which the winter's env makes itself.
         """
         if not self._bits:
-            raise gymnasium.error.ResetNeeded("there is no mask before the first reset()")
+            self._begin_without_reset("there is no mask before the first reset()")
         return _MASKS[self._bits].copy()
 
     def render(self) -> Any:

@@ -9,17 +9,24 @@ from typing import Any
 
 import numpy as np
 
+from geoheat_env._gym.ids import warn_if_id_disagrees
 from geoheat_env._mdp import Replay
 from geoheat_env._scenario import Scenario
 
 
 class PlainSpec:
-    """Keeps the spec that Gymnasium gives an env, with its arguments as plain data."""
+    """Keeps the spec that Gymnasium gives an env, with its arguments as plain data.
+
+    This is also where an env first learns its id, so it warns of a scenario that disagrees.
+    """
 
     def __get__(self, env: Any, _: type | None = None) -> Any:
         return None if env is None else vars(env).get("spec")
 
     def __set__(self, env: Any, spec: Any) -> None:
+        if spec:
+            scenario = spec.kwargs.get("scenario")
+            warn_if_id_disagrees(spec.id, scenario, spec.kwargs.get("observe_as"), stacklevel=3)
         vars(env)["spec"] = spec and dataclasses.replace(spec, kwargs=_plain(spec.kwargs))
 
 

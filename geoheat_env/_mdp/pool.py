@@ -4,6 +4,7 @@ Most pools have one. Only this module knows how episodes are drawn, and which ar
 validation and evaluation.
 """
 
+import difflib
 import functools
 from typing import Any
 
@@ -27,6 +28,8 @@ from geoheat_env._scenario import (
 from geoheat_env._support import GeoHeatError, check_memory, unknown, whole_number
 
 SPLITS = ("training", "validation", "evaluation")
+# Other words for the splits, such as those of `geoheat winter`.
+_SPLIT_OF_SYNONYM = {"tuning": "validation", "dev": "validation", "test": "evaluation"}
 _BYTES_PER_STEP = 350
 
 
@@ -39,7 +42,7 @@ class Pool:
 
     def __init__(self, scenario: Scenario, units: Scenario | None, split: str) -> None:
         if split not in SPLITS:
-            raise unknown("split", split, SPLITS)
+            raise _unknown_split(split)
         self.scenario, self.units, self.split = scenario, units, split
         self.drawn, self.steps = scenario.weeks is not None, scenario.time.steps
 
@@ -99,10 +102,15 @@ class Pool:
         """As a scenario with a date and known prices."""
         return week_scenario(self.scenario, self.episodes, index) if self.drawn else self.scenario
 
-    def checked(self, index: Any) -> int:
-        if whole_number("week", index, 0) >= len(self):
-            raise GeoHeatError(f"week = {index}: {self.split} has weeks 0 to {len(self) - 1:,}")
+    def checked(self, index: Any, name: str = "week") -> int:
+        """An episode's number, which the user gave as the option `name`."""
+        if whole_number(name, index, 0) >= len(self):
+            raise GeoHeatError(f"{name} = {index}: {self.split} has {name}s 0 to {len(self) - 1:,}")
         return int(index)
+
+    def draw(self, rng: np.random.Generator) -> int:
+        """The number of a random episode. It is the first thing that a reset draws."""
+        return int(rng.random() * len(self))
 
     def sample(self, count: int, seed: int, rng: np.random.Generator | None) -> list[Scenario]:
         """Up to `count` episodes: those of the evaluation with `seed`, or training's by `rng`."""
@@ -200,6 +208,18 @@ class HousePool(Pool):
 
     def sample(self, count: int, seed: int, rng: np.random.Generator | None) -> list[Scenario]:
         raise GeoHeatError(f"on {self.scenario.name!r}, learners are scored by `geoheat winter`")
+
+
+def _unknown_split(split: object) -> GeoHeatError:
+    """By its spelling alone, "tuning" would be taken for "training"."""
+    words = [*SPLITS, *_SPLIT_OF_SYNONYM]
+    closest = difflib.get_close_matches(str(split).lower(), words, n=1, cutoff=0.5)
+    if not closest or closest[0] in SPLITS:
+        return unknown("split", split, SPLITS)
+    return GeoHeatError(
+        f"unknown split {split!r}. For the {closest[0]} houses or weeks, pass "
+        f'split="{_SPLIT_OF_SYNONYM[closest[0]]}".'
+    )
 
 
 @functools.lru_cache(maxsize=4)

@@ -59,5 +59,5 @@ def with_start(scenario: Scenario, options: Mapping[str, Any] | None) -> Scenari
         raise GeoHeatError(f"options = {options!r}: must be a dict")
     given = {key: value for key, value in options.items() if key not in _FOREIGN_OPTIONS}
     for key in given.keys() - Start.model_fields.keys():
-        raise unknown("reset option", key, [*Start.model_fields, "scenario", "week"])
+        raise unknown("reset option", key, [*Start.model_fields, "scenario", "episode", "week"])
     return scenario.replace(start=given) if given else scenario

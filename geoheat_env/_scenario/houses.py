@@ -90,7 +90,7 @@ def house_of(scenario: Scenario, split: str, index: int) -> Scenario:
         if key not in ("name", "time", "houses") and value != getattr(preset, key):
             raise GeoHeatError(
                 f"{key} = ...: must be winter's, as the generator sets each house's values. To "
-                "change one house, change env.unwrapped.week."
+                'change one house, change env.unwrapped.week, and pass observe_as="winter".'
             )
     first = scenario.houses.first if split == "training" else 0
     house = draw_house(split, first + index, scenario.houses.seed)

@@ -9,10 +9,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from geoheat_env._gym import PRESET_OF_ID, pop_episode, warn_if_id_disagrees
 from geoheat_env._mdp import pool_for
 from geoheat_env._mdp.terms import EPISODES
-from geoheat_env._physics import APPLIED_ACTION, NOISES, PRICE, PRICE_NOISE, Action
-from geoheat_env._scenario import ENV_IDS, ScenarioLike, load_scenario
+from geoheat_env._physics import APPLIED_ACTION, NOISES, PRICE, PRICE_NOISE, STORAGE, TANK, Action
+from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._support import GeoHeatError, unknown
 from geoheat_env.jax._batching import once, only_if, read
 from geoheat_env.jax._draws import normal, uniforms
@@ -22,7 +23,6 @@ from geoheat_env.jax._spaces import box, discrete
 
 Info = dict[str, jax.Array]
 _START_STREAM = 1_000
-_SCENARIO_OF = {env_id: name for name, env_id in ENV_IDS.items()}
 
 
 @jax.tree_util.register_dataclass
@@ -66,6 +66,7 @@ class JaxEnv:
 
     Attributes:
         scenario, name, num_actions, observation_names: what the env is.
+        steps: the number of steps in a whole episode of `default_params`.
         default_params: the params that `make` returns.
 
     Raises:
@@ -88,6 +89,7 @@ class JaxEnv:
         pool = pool_for(self.scenario, units, split)
         observer = pool.layout.observer
         self.name, self.default_params = self.scenario.name, params_of(pool)
+        self.steps = pool.steps
         masks = [f"feasible_{each.name.lower()}" for each in Action if mask_in_observation]
         self.observation_names = (*observer.names, *masks)
         self._five_results, self._shows_mask = five_results, mask_in_observation
@@ -95,29 +97,32 @@ class JaxEnv:
         self._box, self._float = observer.space(), self.default_params.tables["weights"].dtype
 
     def reset(
-        self, key: jax.Array, params: EnvParams | None = None, week: Any = None
+        self, key: jax.Array, params: EnvParams | None = None, week: Any = None, episode: Any = None
     ) -> tuple[jax.Array, EnvState]:
         """Begin an episode.
 
         Args:
             key: draws the start, and the episode if the split has several.
             params: from `make`.
-            week: chooses this episode by its number in the split. A traced one cannot be refused,
-                and is clipped to the split's range.
+            episode, week: either chooses this episode by its number in the split. A traced one
+                cannot be refused, and is clipped to the split's range.
 
         Returns:
             The observation and the state. The mask is `state.action_mask`.
 
         Raises:
-            GeoHeatError: if `params` do not fit the env, or there is no such week.
+            GeoHeatError: if `params` do not fit the env, or there is no such episode.
         """
         params = self._checked(params)
-        if week is not None:
-            _check_integer("week", week)
+        name, number = pop_episode({"episode": episode, "week": week})
+        if number is not None:
+            _check_integer(name, number)
             count = len(params.tables["episodes"])
-            if not isinstance(week, jax.core.Tracer) and not 0 <= week < count:
-                raise GeoHeatError(f"week = {week}: these params have weeks 0 to {count - 1:,}")
-        return self._reset(key, params, week)
+            if not isinstance(number, jax.core.Tracer) and not 0 <= number < count:
+                raise GeoHeatError(
+                    f"{name} = {number}: these params have {name}s 0 to {count - 1:,}"
+                )
+        return self._reset(key, params, number)
 
     @functools.partial(jax.jit, static_argnums=0)
     def _reset(self, key: jax.Array, params: EnvParams, week: Any) -> tuple[jax.Array, EnvState]:
@@ -141,8 +146,8 @@ class JaxEnv:
         Returns:
             The observation, the state, the reward in EUR, terminated, truncated and the info. After
             an episode's end, the first two and the info's `action_mask` are the new episode's, and
-            the info's `final_observation` is the old one's. With `five_results`, one `done` stands
-            for terminated or truncated.
+            the rest of the info, with its `final_observation`, is the old one's. With
+            `five_results`, one `done` stands for terminated or truncated.
 
         Raises:
             GeoHeatError: if `action` is not one integer, or `params` do not fit the env.
@@ -201,6 +206,9 @@ class JaxEnv:
             "infeasible": applied != action,
             "running_cost_eur": cost_eur,
             "terminal_cost_eur": terminal_eur,
+            "tank_c": state.entries[TANK],
+            "storage_c": state.entries[STORAGE],
+            "residual_kw": episode.residual_kw(state.time, state.entries),
         }
         return self.get_obs(state, params), state, -cost_eur - terminal_eur, terminated, info
 
@@ -291,7 +299,7 @@ def _check_integer(name: str, value: Any) -> None:
 
 
 def make(
-    env_id: str = "GeoHeat-v0",
+    env_id: str | None = None,
     *,
     scenario: ScenarioLike | None = None,
     start_date: str | datetime.date | None = None,
@@ -304,7 +312,7 @@ def make(
     """Make an env, as `gymnax.make` does.
 
     Args:
-        env_id: any of geoheat's Gymnasium ids.
+        env_id: any of geoheat's Gymnasium ids. By default "GeoHeat-v0", or just the `scenario`.
         scenario: in place of the id's: a preset's name, a TOML path, a dict or a `Scenario`.
         start_date, days: a window of the scenario's year, as in `Scenario.window`.
         observe_as: a scenario in whose units to give observations, for a model trained on it.
@@ -319,8 +327,12 @@ def make(
     Raises:
         GeoHeatError: if the id is unknown, or another argument invalid.
     """
-    if (name := _SCENARIO_OF.get(str(env_id).removeprefix("geoheat_env:"))) is None:
-        raise unknown("env id", env_id, _SCENARIO_OF)
+    name = "paper"
+    if env_id is not None:
+        env_id = str(env_id).removeprefix("geoheat_env:")
+        if env_id not in PRESET_OF_ID:
+            raise unknown("env id", env_id, PRESET_OF_ID)
+        name = PRESET_OF_ID[env_id]
     env = JaxEnv(
         load_scenario(name if scenario is None else scenario).window(start_date, days),
         observe_as=observe_as,
@@ -328,4 +340,6 @@ def make(
         five_results=five_results,
         mask_in_observation=mask_in_observation,
     )
+    if env_id is not None:
+        warn_if_id_disagrees(env_id, scenario, observe_as, stacklevel=2)
     return env, env.default_params

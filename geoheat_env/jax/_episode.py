@@ -89,6 +89,10 @@ class Episode:
         prices: Any = self._own("terminal_prices")
         return terminal_cost_eur(state[TANK], state[STORAGE], prices)
 
+    def residual_kw(self, time: Any, state: Sequence[Any]) -> Any:
+        """The state holds only the deviation from the seasonal mean."""
+        return state[DEMAND] + self._dated(time)[_RESIDUAL]
+
     def mask_bits(self, time: Any, state: Sequence[Any]) -> jax.Array:
         size, dated = self._size, self._dated(time)
 

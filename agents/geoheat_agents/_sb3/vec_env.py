@@ -43,6 +43,11 @@ class GeoHeatVecEnv(VecEnv):
         self._full_infos = full_infos
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
 
+    @property
+    def steps(self) -> int:
+        """The number of steps in the first env's episodes."""
+        return self.env.steps
+
     def reset(self) -> np.ndarray:
         if any(options != self._options[0] for options in self._options):
             raise GeoHeatError("set_options: all envs must get the same options")
@@ -72,7 +77,7 @@ class GeoHeatVecEnv(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         # Gymnasium's get_attr would call a method, where this one must return it.
         envs = getattr(self.env, "envs", None)
-        if attr_name in ("scenario", "week"):  # Each env has its own.
+        if attr_name in ("scenario", "episode", "week", "steps"):  # Each env has its own.
             each = self.env.get_attr(attr_name)
             return [each[i] for i in self._get_indices(indices)]
         return [
