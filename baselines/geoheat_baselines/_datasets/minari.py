@@ -12,7 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from geoheat_baselines._datasets.teacher import Demonstrations, demonstrations
+from geoheat_baselines._datasets.teacher import (
+    Demonstrations,
+    demonstrations,
+    mean_random_return_eur,
+)
 from geoheat_baselines._scoring import evaluate
 from geoheat_env._mdp import pool_for
 from geoheat_env._scenario import ScenarioLike, load_scenario
@@ -29,6 +33,8 @@ def write_dataset(
     dataset_id: str | None = None,
 ) -> dict[str, Any]:
     """Record episodes of `dp` as a Minari data set, with `action_mask` and `q_values_eur` as infos.
+
+    On `winter`, each house that is drawn takes one solve of about a minute.
 
     Args:
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
@@ -48,19 +54,32 @@ def write_dataset(
     dataset_id = dataset_id or f"geoheat/{re.sub(r'[^A-Za-z0-9]+', '_', scenario.name)}-dp-v0"
     path = _free_path(dataset_id)
     recorded = demonstrations(scenario, episodes, seed, exploration)
-    board = evaluate(["random"], scenario, 20 if pool_for(scenario).drawn else None)
+    random_return_eur, dp_return_eur = _reference_returns_eur(recorded, seed)
     metadata = {
         "algorithm_name": "dp" + f", with {exploration:.0%} random actions" * bool(exploration),
         "description": f"Episodes on geoheat's scenario {scenario.fingerprint}.",
         "exploration": float(exploration),
         "seed": int(seed),
         # Minari's normalised score is 0 for the first return, and 1 for the second.
-        "ref_min_score": -board["random"].expected_cost_eur,
-        "ref_max_score": -board["dp"].expected_cost_eur,
+        "ref_min_score": random_return_eur,
+        "ref_max_score": dp_return_eur,
     }
     _write(recorded, dataset_id, metadata, path)
     cost_eur = -float(recorded.rewards.sum(axis=1).mean())
     return {"id": dataset_id, "path": str(path), "episodes": episodes, "mean_cost_eur": cost_eur}
+
+
+def _reference_returns_eur(recorded: Demonstrations, seed: int) -> tuple[float, float]:
+    """The mean returns of random actions and of `dp`."""
+    scenario = recorded.scenario
+    if scenario.houses:
+        # Bills differ widely between houses, so these are of the recorded ones. The first step's
+        # least Q-value is what dp expects to pay, whatever was explored, and needs no new solve.
+        assert recorded.seeds is not None
+        dp_cost_eur = recorded.q_values_eur[:, 0].min(axis=1).mean()
+        return mean_random_return_eur(scenario, recorded.seeds, seed), -float(dp_cost_eur)
+    board = evaluate(["random"], scenario, 20 if pool_for(scenario).drawn else None)
+    return -board["random"].expected_cost_eur, -board["dp"].expected_cost_eur
 
 
 def _free_path(dataset_id: str) -> Path:

@@ -32,7 +32,8 @@ def main() -> None:
         for i in range(len(q_values))
     ]
     scenario = header["scenario"]
-    env_id = f"geoheat_env:{ENV_IDS.get(scenario['name'], ENV_IDS['paper'])}"
+    preset = "winter" if "houses" in scenario else scenario["name"]
+    env_id = f"geoheat_env:{ENV_IDS.get(preset, ENV_IDS['paper'])}"
     # d3rlpy needs a time limit. One that is never reached truncates no episode.
     env = gymnasium.make(env_id, max_episode_steps=steps + 1, scenario=scenario)
     warnings.simplefilter("ignore")

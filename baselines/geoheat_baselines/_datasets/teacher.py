@@ -1,6 +1,8 @@
 """The reference as a teacher: its episodes, with masks and Q-values."""
 
 import numbers
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +15,9 @@ from geoheat_env._support import GeoHeatError, check_memory, single_threaded_bla
 from geoheat_env.vector import GeoHeatVectorEnv
 
 _BYTES_PER_STEP = 300
+# For the warning that recording many houses is slow. A season of 5,088 steps takes about a minute.
+_SOLVED_STEPS_PER_MINUTE = 5000
+_MINUTES_WORTH_A_WARNING = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,9 @@ def demonstrations(
 ) -> Demonstrations:
     """Record episodes of `dp`. With weeks, these are training weeks, and each takes a solve.
 
+    On `winter`, they are seasons in training houses, with the winter's observations. Each house
+    that is drawn takes one solve of about a minute, which all its episodes share.
+
     Args:
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
         episodes: how many to record.
@@ -60,22 +68,95 @@ def demonstrations(
     needed_bytes = _BYTES_PER_STEP * episodes * scenario.time.steps
     check_memory(needed_bytes, f"recording {episodes:,} episodes", "Use fewer episodes.")
     seeds = random_generator(seed, Purpose.DEMONSTRATION).integers(2**63, size=episodes)
-    rng, drawn = random_generator(seed, Purpose.RANDOM_POLICY), pool_for(scenario).drawn
-    envs, parts = GeoHeatVectorEnv(1 if drawn else episodes, scenario), []
-    for some in seeds.reshape(-1, envs.num_envs):
-        observations, masks = [envs.reset(seed=some.tolist())[0]], [envs.action_masks() > 0]
-        dp, steps = solve(envs.get_attr("week")[0], cache=not drawn), []
-        with single_threaded_blas():
-            for step in range(scenario.time.steps):
-                q_values = dp.q_values(step, envs._batch.states)
-                wandering = rng.random((len(some), 1)) < exploration
-                ranks = np.where(wandering, rng.random(q_values.shape), q_values)
-                actions = cheapest_feasible(ranks, masks[-1])
-                seen, rewards, *_ = envs.step(actions)
-                observations.append(seen)
-                masks.append(envs.action_masks() > 0)
-                steps.append((actions, rewards, q_values))
-        parts.append(
-            [np.stack(each, 1) for each in (observations, masks, *zip(*steps, strict=True))]
+    rng = random_generator(seed, Purpose.RANDOM_POLICY)
+    if scenario.houses:
+        _warn_if_slow(scenario, seeds)
+    cache = not pool_for(scenario).drawn  # Hundreds of weeks or houses would fill the cache.
+    recorded: dict[str, np.ndarray] = {}
+    for rows, envs in _batches(scenario, seeds):
+        for name, values in _record(envs, seeds[rows], exploration, rng, cache).items():
+            if name not in recorded:
+                recorded[name] = np.empty((episodes, *values.shape[1:]), values.dtype)
+            recorded[name][rows] = values
+    return Demonstrations(scenario, seeds=seeds, **recorded)
+
+
+def mean_random_return_eur(scenario: Scenario, seeds: np.ndarray, seed: int) -> float:
+    """What random feasible actions earn in the episodes of `seeds`."""
+    rng = random_generator(seed, Purpose.RANDOM_POLICY)
+    total_eur = 0.0
+    for rows, envs in _batches(scenario, seeds):
+        envs.reset(seed=seeds[rows].tolist())
+        for _ in range(envs.steps):
+            masks = envs.action_masks() > 0
+            _, rewards, *_ = envs.step(cheapest_feasible(rng.random(masks.shape), masks))
+            total_eur += rewards.sum()
+    return float(total_eur / len(seeds))
+
+
+def _batches(
+    scenario: Scenario, seeds: np.ndarray
+) -> Iterator[tuple[np.ndarray, GeoHeatVectorEnv]]:
+    """The rows of `seeds` whose episodes share one `dp`, each time with envs to play them."""
+    if scenario.houses:
+        houses = _houses_drawn(scenario, seeds)
+        for house in np.unique(houses).tolist():
+            rows = np.flatnonzero(houses == house)
+            # A seed gives the same start and noise however many houses there are to draw from.
+            alone = scenario.replace(houses={"first": scenario.houses.first + house, "count": 1})
+            yield rows, GeoHeatVectorEnv(len(rows), alone)
+    elif scenario.weeks:
+        envs = GeoHeatVectorEnv(1, scenario)
+        for row in range(len(seeds)):
+            yield np.array([row]), envs
+    else:
+        yield np.arange(len(seeds)), GeoHeatVectorEnv(len(seeds), scenario)
+
+
+def _houses_drawn(scenario: Scenario, seeds: np.ndarray) -> np.ndarray:
+    """The number of the house that a reset with each seed draws."""
+    pool = pool_for(scenario)
+    return np.array([pool.draw(np.random.default_rng(seed)) for seed in seeds.tolist()])
+
+
+def _warn_if_slow(scenario: Scenario, seeds: np.ndarray) -> None:
+    solves = len(np.unique(_houses_drawn(scenario, seeds)))
+    minutes = solves * scenario.time.steps / _SOLVED_STEPS_PER_MINUTE
+    if minutes > _MINUTES_WORTH_A_WARNING:
+        warnings.warn(
+            f"these {len(seeds):,} episodes are in {solves:,} houses, each of which needs a solve: "
+            f"about {minutes:,.0f} minutes in all. Record fewer episodes, or lower houses.count.",
+            stacklevel=3,
         )
-    return Demonstrations(scenario, *map(np.concatenate, zip(*parts, strict=True)), seeds)
+
+
+def _record(
+    envs: GeoHeatVectorEnv,
+    seeds: np.ndarray,
+    exploration: float,
+    rng: np.random.Generator,
+    cache: bool,
+) -> dict[str, np.ndarray]:
+    """One episode of each env, as the arrays of `Demonstrations`."""
+    first_observations, _ = envs.reset(seed=seeds.tolist())
+    dp = solve(envs.get_attr("episode")[0], cache=cache)
+    by_step: dict[str, list[np.ndarray]] = {
+        "observations": [first_observations],
+        "masks": [envs.action_masks() > 0],
+        "actions": [],
+        "rewards": [],
+        "q_values_eur": [],
+    }
+    with single_threaded_blas():
+        for step in range(envs.steps):
+            q_values = dp.q_values(step, envs._batch.states)
+            wandering = rng.random((len(seeds), 1)) < exploration
+            ranks = np.where(wandering, rng.random(q_values.shape), q_values)
+            actions = cheapest_feasible(ranks, by_step["masks"][-1])
+            observations, rewards, *_ = envs.step(actions)
+            by_step["observations"].append(observations)
+            by_step["masks"].append(envs.action_masks() > 0)
+            by_step["actions"].append(actions)
+            by_step["rewards"].append(rewards)
+            by_step["q_values_eur"].append(q_values)
+    return {name: np.stack(values, axis=1) for name, values in by_step.items()}

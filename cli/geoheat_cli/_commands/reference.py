@@ -135,7 +135,9 @@ def figures(
 
 def dataset(
     scenario: flags.Scenario = "paper",
-    episodes: Annotated[int, typer.Option(help="How many to record.")] = 1000,
+    episodes: Annotated[
+        int, typer.Option(help="How many to record. On winter, each house takes about a minute.")
+    ] = 1000,
     seed: flags.Seed = 0,
     exploration: Annotated[float, typer.Option(help="The chance of a random action.")] = 0.0,
     dataset_id: Annotated[
