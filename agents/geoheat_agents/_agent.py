@@ -157,10 +157,16 @@ def _shipped_path(name: str, scenario: Scenario | None) -> Path:
     for preset in _SHIPPED_FOR:
         if same_task(load_scenario(preset), scenario):
             return SHIPPED_DIR / f"{name}-{preset}.npz"
+    advice = f"Train one: geoheat train {name} --scenario FILE"
+    if scenario.houses:
+        advice = (
+            "A first winter is played by learners. Score the pretrained one with "
+            "`geoheat winter --learner ppo-pretrained`, or one that starts from scratch with "
+            f"`geoheat winter --learner {name}`."
+        )
     raise OtherScenarioError(
         f"the shipped {name!r} agents fit the scenarios {', '.join(_SHIPPED_FOR)}, and not "
-        f"{scenario.name!r} ({scenario.fingerprint}). "
-        f"Train one: geoheat train {name} --scenario FILE"
+        f"{scenario.name!r} ({scenario.fingerprint}). {advice}"
     )
 
 
