@@ -53,6 +53,25 @@ def test_the_agent():
 def test_the_record():
     [row] = replay_winter(STORED.with_name("v3") / "record-v1.json").learners.values()
     assert row["paid_eur_by_house"] == approx([1406.0051]) and row["track"] == "from nothing"
+    assert row["infeasible_share"] is None and row["cold_kelvin_hours"] is not None
+
+
+def test_the_record_with_requested_actions():
+    path = STORED.with_name("v4") / "record-v2.json"
+    [row] = replay_winter(path).learners.values()
+    [stored] = json.loads(path.read_text())["lives"]
+    assert row["paid_eur_by_house"] == approx([stored["paid_eur"]])
+    assert row["infeasible_share"] == stored["infeasible_requests"] / 5088 > 0
+    assert row["cold_kelvin_hours"] == approx(stored["cold_kelvin_hours"], abs=1e-5)
+
+
+@pytest.mark.slow
+def test_leaderboard_records_of_format_1_give_their_published_scores():
+    result = replay_winter(sorted(STORED.with_name("v3").glob("leaderboard/*.json")))
+    scores = [[row["regret_pct"], *row["regret_ci95_pct"]] for row in result.learners.values()]
+    assert np.round(scores, 2).tolist() == [[14.54, 10.30, 18.39], [12.44, 8.53, 16.05]]
+    [pair] = result.comparisons
+    assert np.round([pair["difference_pct"], *pair["ci95_pct"]], 2).tolist() == [2.10, 1.09, 3.86]
 
 
 def test_the_result():

@@ -69,8 +69,8 @@ def output_copied_to(path: Path) -> Iterator[None]:
     """Copy Python's output into a log. In the user's own process, they still expect to see it."""
     with (
         open_log(path) as log,
-        contextlib.redirect_stdout(_Tee(sys.stdout, log)),  # type: ignore[type-var]
-        contextlib.redirect_stderr(_Tee(sys.stderr, log)),  # type: ignore[type-var]
+        contextlib.redirect_stdout(_Tee(sys.stdout, log)),
+        contextlib.redirect_stderr(_Tee(sys.stderr, log)),
     ):
         yield
 
