@@ -34,6 +34,8 @@ def shown(default: Any) -> str:
         default = default.mean
     if isinstance(default, BaseModel):
         return "a table"
+    if isinstance(default, tuple) and 0 < len(default) <= 5:
+        return "[" + ", ".join(f"{value:g}" for value in default) + "]"
     if isinstance(default, tuple):
         return f"{len(default)} values" if default else "none"
     if type(default) in (int, float):

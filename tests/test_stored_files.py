@@ -14,7 +14,7 @@ from pytest import approx
 import geoheat_agents
 from geoheat_baselines import LowerBound, Scoreboard, load_solution
 from geoheat_env import GeoHeatError, TransitionOperator, load_scenario
-from geoheat_env._scenario import fitted_digest
+from geoheat_env._scenario import fitted_digest, house_of
 from geoheat_studies import replay_winter
 
 STORED = Path(__file__).parent / "fixtures/v1"
@@ -208,3 +208,10 @@ def test_a_scenario_with_air_and_a_market_that_leads():
 def test_the_scenario_of_version_3():
     scenario = load_scenario(STORED.with_name("v3") / "scenario.toml")
     assert (scenario.demand.noise_kw, scenario.fingerprint) == (0.8, "9394d3a286270862")
+
+
+def test_the_scenario_of_version_4():
+    scenario = load_scenario(STORED.with_name("v4") / "scenario.toml")
+    assert scenario.houses.ranges.yearly_kwh == (30_000, 60_000)
+    assert scenario.fingerprint == "73a92ef235b52878"
+    assert house_of(scenario, "training", 0).fingerprint == "3a05a36f2a4952cc"

@@ -12,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 
 from geoheat_env._scenario import sections
 from geoheat_env._scenario.fit_record import FitRecord
+from geoheat_env._scenario.house_ranges import DEFAULT_RANGES, HouseRanges
 from geoheat_env._scenario.seasonal import HOURS_PER_DAY, HOURS_PER_YEAR, Seasonal
 from geoheat_env._scenario.weeks import NoWeekError, WeekPool, held_out_weeks, training_weeks
 from geoheat_env._support import (
@@ -30,7 +31,7 @@ from geoheat_env._support import (
     write_text,
 )
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PRESET_DIR = Path(__file__).parents[1] / "presets"
 ENV_IDS = {
     "paper": "GeoHeat-v0",
@@ -40,6 +41,8 @@ ENV_IDS = {
     "winter": "GeoHeatWinter-v0",
 }
 _COMMON_YEAR = 2001
+# The ground may be at 0 °C, and the brine in its pipes freezes at about -20 °C.
+_LARGEST_HOUSE_SPREAD_K = 20.0
 
 
 class Scenario(Settings):
@@ -114,8 +117,32 @@ class Scenario(Settings):
             self._check_air(self.air)
         if self.weeks:
             self._check_weeks(self.weeks)
+        if self.houses and self.houses.ranges != DEFAULT_RANGES:
+            self._check_house_ranges(self.houses.ranges)
         self._check_series()
         return self
+
+    def _check_house_ranges(self, ranges: HouseRanges) -> None:
+        """Refuse ranges that can give an impossible house now, and not when that house is drawn."""
+        if not self.tank.min_c <= ranges.start_tank_c <= self.tank.max_c:
+            raise ValueError(
+                f"houses.ranges.start_tank_c = {ranges.start_tank_c:g}: must lie from "
+                f"{self.tank.min_c:g} to {self.tank.max_c:g}"
+            )
+        start_c = ranges.start_storage_c
+        if start_c.lowest < self.storage.min_c or start_c.highest > self.storage.max_c:
+            raise ValueError(
+                f"houses.ranges.start_storage_c = {start_c}: must lie from "
+                f"{self.storage.min_c:g} to {self.storage.max_c:g}"
+            )
+        most_kw = _LARGEST_HOUSE_SPREAD_K * self.storage.flow_w_per_k / 1000
+        if ranges.largest_heat_pump_draw_kw > most_kw:
+            raise ValueError(
+                f"houses.ranges.yearly_kwh = {ranges.yearly_kwh}: with heat_pump_draw_ratio = "
+                f"{ranges.heat_pump_draw_ratio} and yearly_swing = {ranges.yearly_swing}, a heat "
+                f"pump draws up to {ranges.largest_heat_pump_draw_kw:.1f} kW. Above {most_kw:.1f} "
+                "kW the fluid in the ground's pipes would freeze, so lower one of these ranges"
+            )
 
     def _check_air(self, air: sections.Air) -> None:
         if self.storage.enabled or not self.pumps.conserving:
@@ -207,7 +234,9 @@ class Scenario(Settings):
         Raises:
             GeoHeatError: if a key is unknown or a value invalid.
         """
-        return Scenario(**merged(self.to_dict(), changes))
+        # The other sections are immutable and valid, so the copy shares them.
+        to_change = self.model_dump(mode="json", exclude_none=True, include=set(changes))
+        return Scenario(**dict(self) | merged(to_change, changes))
 
     def window(
         self, start_date: str | datetime.date | None = None, days: float | None = None
@@ -251,7 +280,7 @@ class Scenario(Settings):
     def fingerprint(self) -> str:
         """Identifies the control problem, which the name and the start state are no part of."""
         # Leaving defaults out keeps fingerprints valid when a later release adds a field.
-        return digest(_without(self.to_dict(), Scenario().to_dict(), ("name", "start", "fit")))
+        return digest(_without(self.to_dict(), _default_values(), ("name", "start", "fit")))
 
     def to_dict(self) -> dict[str, Any]:
         """Every value, as plain data.
@@ -411,6 +440,11 @@ def _preset(name: str) -> Scenario:
     if name == "paper":
         return Scenario(name=name)
     return _from_dict(read_toml(PRESET_DIR / f"{name}.toml"))
+
+
+@functools.cache
+def _default_values() -> dict[str, Any]:
+    return Scenario().to_dict()
 
 
 def _from_dict(data: Mapping[str, Any]) -> Scenario:

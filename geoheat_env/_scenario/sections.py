@@ -14,7 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from geoheat_env._scenario.seasonal import Seasonal
+from geoheat_env._scenario.house_ranges import DEFAULT_RANGES, HouseRanges
+from geoheat_env._scenario.seasonal import Seasonal, whole_part
 from geoheat_env._support import Count, NonNegative, Number, Positive, Settings
 
 _MOST_CELLS = 250_000
@@ -126,7 +127,7 @@ class Tariff(Settings):
     """The grid's charge in each of the day's 24 hours, with its tax."""
 
     def paid_eur_per_kwh(self, wholesale_eur_per_kwh: np.ndarray, hours: np.ndarray) -> np.ndarray:
-        hour_of_day = np.floor(np.round(hours, 9)).astype(np.int64) % 24
+        hour_of_day = whole_part(hours) % 24
         taxed = (wholesale_eur_per_kwh + self.surcharge_eur_per_kwh) * (1 + self.tax_share)
         return taxed + np.take(self.time_of_use_eur_per_kwh, hour_of_day)
 
@@ -163,6 +164,17 @@ class Houses(Settings):
     """The number of the first of them. With a `count` of 1, every episode is in this house."""
     seed: Annotated[int, Field(strict=True, ge=0, le=_LARGEST_INTEGER)] = 0
     """Another gives other houses, in every split."""
+    ranges: HouseRanges = DEFAULT_RANGES
+    """What the generator draws from, in every split. A range is `[lowest, highest]`, and is drawn
+    log-uniformly. One number in its place gives all houses that value."""
+
+    @model_serializer(mode="wrap")
+    def _without_default_ranges(self, serialize: Any) -> Any:
+        """Stored fingerprints are of scenarios that had no such key."""
+        fields = serialize(self)
+        if self.ranges == DEFAULT_RANGES:
+            fields.pop("ranges", None)
+        return fields
 
 
 class Electricity(Settings):

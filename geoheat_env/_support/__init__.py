@@ -57,6 +57,7 @@ from geoheat_env._support.resources import (
     untracked,
 )
 from geoheat_env._support.settings import (
+    LARGEST_NUMBER,
     Count,
     NonNegative,
     Number,

@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from geoheat_env._support.errors import GeoHeatError, quoted, unknown
 
 # Far beyond any plant, and small enough that products of such numbers stay finite in float32.
-_LARGEST = 1e9
+LARGEST_NUMBER = 1e9
 
 
 def plain_number(value: Any) -> Any:
@@ -18,10 +18,14 @@ def plain_number(value: Any) -> Any:
 
 
 Number = Annotated[
-    float, Field(strict=True, ge=-_LARGEST, le=_LARGEST), BeforeValidator(plain_number)
+    float, Field(strict=True, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER), BeforeValidator(plain_number)
 ]
-Positive = Annotated[float, Field(strict=True, ge=1e-9, le=_LARGEST), BeforeValidator(plain_number)]
-NonNegative = Annotated[float, Field(strict=True, ge=0, le=_LARGEST), BeforeValidator(plain_number)]
+Positive = Annotated[
+    float, Field(strict=True, ge=1e-9, le=LARGEST_NUMBER), BeforeValidator(plain_number)
+]
+NonNegative = Annotated[
+    float, Field(strict=True, ge=0, le=LARGEST_NUMBER), BeforeValidator(plain_number)
+]
 Count = Annotated[int, Field(strict=True, ge=1), BeforeValidator(plain_number)]
 
 
