@@ -5,13 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from geoheat_env._mdp import checked_steps, step_inputs
-from geoheat_env._physics import STORAGE, Action, Input, Output, checked_actions
-from geoheat_env._physics.dynamics import system_matrix
+from geoheat_env._physics import (
+    STORAGE,
+    Action,
+    Input,
+    Output,
+    SystemLayout,
+    checked_actions,
+    dynamics,
+)
 from geoheat_env._physics.heat_equation import heat_equation
+from geoheat_env._physics.linear_storage import LinearStorage
 from geoheat_env._physics.propagator import Propagator
 from geoheat_env._physics.reduction import ReducedModel, reduced_model
-from geoheat_env._scenario import ScenarioLike, load_scenario
-from geoheat_env._support import unknown
+from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
+from geoheat_env._support import GeoHeatError, unknown
 
 __all__ = ["ReducedModel", "reduced_model", "simulate"]
 
@@ -38,23 +46,42 @@ def simulate(
     """
     if form not in _FORMS:
         raise unknown("form", form, _FORMS)
-    scenario, schedule = load_scenario(scenario), checked_actions(actions)
+    scenario = load_scenario(scenario)
+    schedule = checked_actions(actions)
     checked_steps(len(schedule), scenario.time.steps)
-    storage = (
-        reduced_model(scenario).system if form == "reduced" else heat_equation(scenario.storage)
-    )
+
+    model = _storage_model(scenario, form)
+    propagators = {action: _propagator(scenario, model, Action(action)) for action in set(schedule)}
+    inputs = step_inputs(scenario)
+    ground_c = scenario.storage.ground_c.mean
+
+    layout = SystemLayout(model.size)
+    z = np.zeros(layout.size)
+    z[layout.storage] = (start_c - ground_c) * model.uniform
+    soil_c = np.empty(len(schedule))
+    for step, action in enumerate(schedule):
+        z[layout.inputs] = inputs[step]
+        z = propagators[action](z)
+        soil_c[step] = model.outputs[Output.SOIL] @ z[layout.storage] + ground_c
+    return soil_c
+
+
+def _storage_model(scenario: Scenario, form: str) -> LinearStorage:
+    if form == "reduced":
+        return reduced_model(scenario).system
     if form == "analogous":
-        storage = storage.analogous()
-    systems = {action: system_matrix(scenario, storage, Action(action)) for action in set(schedule)}
-    propagators = {
-        action: Propagator(system, scenario.time.step_hours) for action, system in systems.items()
-    }
-    ground_c, cells = scenario.storage.ground_c.mean, slice(STORAGE, STORAGE + len(storage.inlet))
-    column = np.zeros(system_matrix(scenario, storage, Action.WAIT).shape[0])
-    column[cells] = (start_c - ground_c) * storage.uniform
-    soil_c = []
-    for action, inputs in zip(schedule, step_inputs(scenario), strict=False):
-        column[-len(Input) :] = inputs
-        column = propagators[action](column)
-        soil_c.append(storage.outputs[Output.SOIL] @ column[cells] + ground_c)
-    return np.array(soil_c)
+        return heat_equation(scenario.storage).analogous()
+    return heat_equation(scenario.storage)
+
+
+def _propagator(scenario: Scenario, model: LinearStorage, action: Action) -> Propagator:
+    """One step under `action`, provided that the storage needs nothing of the plant's state."""
+    system = dynamics.system_matrix(scenario, model, action)
+    layout = SystemLayout(model.size)
+    rest_of_plant = [*range(STORAGE), layout.inputs.start + Input.START_TANK_C]
+    if system[layout.storage][:, rest_of_plant].count_nonzero():
+        raise GeoHeatError(
+            f"under '{action.label}', the storage depends on the tank, the demand or the price, so "
+            "storage.simulate cannot run it by itself. Step an env instead."
+        )
+    return Propagator(system, scenario.time.step_hours)

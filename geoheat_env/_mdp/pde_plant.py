@@ -7,66 +7,112 @@ import numpy as np
 from geoheat_env._mdp.plant import StepOutcome
 from geoheat_env._mdp.step_maps import timeless
 from geoheat_env._mdp.tables import StepTables
-from geoheat_env._physics import NOISES, STORAGE, TANK, Action, Input, Ledger
-from geoheat_env._physics.dynamics import discount_ledger, system_matrix
+from geoheat_env._physics import (
+    NOISES,
+    STORAGE,
+    TANK,
+    Action,
+    Input,
+    Ledger,
+    SystemLayout,
+    dynamics,
+)
 from geoheat_env._physics.heat_equation import build_mesh, heat_equation
 from geoheat_env._physics.propagator import Propagator
 from geoheat_env._physics.reduction import projection
 from geoheat_env._scenario import Scenario
+from geoheat_env._support import GeoHeatError
 
 
 class PdePlant:
-    """The pump is really off while idle, and the outlet is the real one.
+    """A plant whose pump is really off while idle, and whose outlet is the real one.
 
     The controller sees the true mean soil temperature, and the field's projection onto the other
     reduced coordinates.
+
+    Attributes:
+        fields_k: each episode's temperature field above the ground's mean, (episodes, cells).
     """
 
     def __init__(self, tables: StepTables) -> None:
         self._tables = tables
+        self._timeless_scenario = timeless(tables.scenario)
         self._ground_c = tables.scenario.storage.ground_c.mean
         self._projection = projection(tables.scenario)
-        self.fields_k = np.zeros((1, self._projection.shape[1]))
+        self._state_size = STORAGE + tables.scenario.storage.order
+        self._cells = self._projection.shape[1]
+        self._layout = SystemLayout(self._cells)
+        # While the noise stays out of the storage, the reduced model's weights are exact here too.
+        self._noise_weights = tables.maps[:, -NOISES:]
+        _refuse_noise_in_storage(self._noise_weights[:, :, STORAGE : self._state_size])
+        self.fields_k = np.zeros((1, self._cells))
 
     def reset(self, states: np.ndarray) -> np.ndarray:
-        start_k = states[:, STORAGE, None] - self._ground_c
-        self.fields_k = np.repeat(start_k, self._projection.shape[1], axis=1)
+        """Begin one episode from each state, with an evenly warm storage."""
+        start_k = states[:, STORAGE] - self._ground_c
+        self.fields_k = np.outer(start_k, np.ones(self._cells))
         return states
 
     def advance(
         self, step: int, states: np.ndarray, actions: np.ndarray, noise: np.ndarray
     ) -> StepOutcome:
-        tables, count = self._tables, len(states)
-        inputs = np.broadcast_to(tables.inputs[step], (count, len(Input)))
-        rows = np.hstack(
-            [states[:, :STORAGE], self.fields_k, np.zeros((count, len(Ledger))), inputs]
-        )
-        rows[:, Input.START_TANK_C - len(Input)] = states[:, TANK]
-        for action in np.unique(actions):
-            propagate = _propagator(timeless(tables.scenario), Action(action), tables.recorded)
-            rows[actions == action] = propagate(rows[actions == action].T).T
-        first_entry = STORAGE + self.fields_k.shape[1]
-        self.fields_k = rows[:, STORAGE:first_entry]
-        ledger = rows[:, first_entry : -len(Input)]
-        discount_ledger(tables.scenario, ledger.T)
+        """Take one step in every episode. The storage goes on from `fields_k`."""
+        tables = self._tables
+        z = self._expected_end(step, states, actions)
+        self.fields_k = z[:, self._layout.storage]
 
-        # The noise never reaches the storage, so the reduced model's loadings are exact here too.
-        scaled = noise * tables.volatilities[step]
-        shocks = np.einsum("bi,bij->bj", scaled, tables.maps[actions, -NOISES:])
-        following = np.hstack([rows[:, :STORAGE], self.fields_k @ self._projection.T])
-        following[:, STORAGE] += self._ground_c
-        cost_eur = tables.discount[step] * ledger[:, : Ledger.FUEL_UNITS] @ (1, tables.prices[step])
+        next_states = np.hstack([z[:, :STORAGE], self.fields_k @ self._projection.T])
+        next_states[:, STORAGE] += self._ground_c
+
+        ledger = z[:, self._layout.ledger]
+        dynamics.discount_ledger(tables.scenario, ledger.T)
+        electricity_eur = tables.prices[step] * ledger[:, Ledger.DISCOUNTED_ELECTRICITY_KWH]
+        cost_eur = tables.discount[step] * (ledger[:, Ledger.FUEL_COST_EUR] + electricity_eur)
+
+        scaled_noise = noise * tables.volatilities[step]
+        # The indices are the episode, the noise, and the result: next state, then ledger.
+        shocks = np.einsum("en,enr->er", scaled_noise, self._noise_weights[actions])
         return StepOutcome(
-            following + shocks[:, : tables.size], cost_eur, ledger + shocks[:, tables.size :]
+            states=next_states + shocks[:, : self._state_size],
+            cost_eur=cost_eur,
+            ledger=ledger + shocks[:, self._state_size :],
         )
 
     def field_c(self) -> np.ndarray:
+        """The first episode's temperature field, bottom row first."""
         shape = build_mesh(self._tables.scenario.storage).shape
         return self.fields_k[0].reshape(shape) + self._ground_c
 
+    def _expected_end(self, step: int, states: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """Each episode's vector z at the end of the step, without the noise."""
+        layout = self._layout
+        z = np.zeros((len(states), layout.size))
+        z[:, :STORAGE] = states[:, :STORAGE]
+        z[:, layout.storage] = self.fields_k
+        z[:, layout.inputs] = self._tables.inputs[step]
+        z[:, layout.inputs.start + Input.START_TANK_C] = states[:, TANK]
+        for action in np.unique(actions):
+            propagate = _propagator(self._timeless_scenario, Action(action), self._tables.recorded)
+            takes_action = actions == action
+            z[takes_action] = propagate(z[takes_action].T).T
+        return z
 
-# Kept apart from the plant, which then pickles: factorisations do not.
+
+def _refuse_noise_in_storage(storage_weights: np.ndarray) -> None:
+    """The weights, (actions, noises, reduced coordinates), cannot say which cells would feel it."""
+    for action in Action:
+        if storage_weights[action].any():
+            raise GeoHeatError(
+                f"plant = 'pde': under '{action.label}', a step's noise reaches the storage, which "
+                "the full heat equation cannot follow. Use the reduced plant, or let the storage "
+                "depend on the tank's temperature at the step's start."
+            )
+
+
+# Factorisations cannot be pickled, so they are kept here and not in the plant. They are large, so
+# the cache holds those of only two plants.
 @functools.lru_cache(maxsize=2 * len(Action))
 def _propagator(scenario: Scenario, action: Action, recorded: bool) -> Propagator:
-    system = system_matrix(scenario, heat_equation(scenario.storage), action, recorded=recorded)
+    model = heat_equation(scenario.storage)
+    system = dynamics.system_matrix(scenario, model, action, recorded=recorded)
     return Propagator(system, scenario.time.step_hours)

@@ -1,13 +1,21 @@
-"""One step of the reduced plant, integrated exactly: an affine map for each action."""
+"""One step of the reduced plant, integrated exactly: an affine map for each action.
+
+    (next state, ledger) = (state, inputs, noise) @ maps[action]
+
+`step_maps` gives the maps, which do not depend on the date. `step_inputs` gives each step's inputs,
+and `step_volatilities` the factors by which its standard normal draws are scaled to give the noise.
+"""
 
 import functools
 import sys
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geoheat_env._physics import (
     DEMAND,
     DEMAND_NOISE,
+    LEDGER_COSTS,
     NOISES,
     PRICE,
     PRICE_NOISE,
@@ -16,19 +24,27 @@ from geoheat_env._physics import (
     TANK_NOISE,
     Action,
     Input,
-    Ledger,
+    SystemLayout,
 )
+from geoheat_env._physics.linear_storage import LinearStorage
 from geoheat_env._scenario import Scenario, source_c
 from geoheat_env._support import cached_array, physics_digest
 
+if TYPE_CHECKING:
+    from geoheat_env._physics.integration import ExactStep
+
+# Rounding to so many decimals hides a weight's last few bits, and is far below any physical effect.
+_PORTABLE_DECIMALS = 11
+
 
 def step_maps(scenario: Scenario, recorded: bool) -> np.ndarray:
-    """maps[action] takes the row (state, inputs, noise) to the row (next state, ledger).
+    """The map of each action, (actions, state + inputs + noises, state + ledger).
 
-    The noise enters at unit volatility. The maps take milliseconds, and are cached only to spare
-    importing SciPy. So a run with a new scenario in each episode does not fill the cache.
+    With `recorded`, demand and price keep their values during a step, and there is no noise.
     """
     scenario = timeless(scenario)
+    # The maps take milliseconds, so the disk cache serves only to spare importing SciPy. It is not
+    # used otherwise, as a run with a new scenario in each episode would fill it.
     if "scipy.linalg" in sys.modules:
         return _integrate(scenario, recorded)
     name = f"steps-{scenario.fingerprint}-{int(recorded)}-{physics_digest()}"
@@ -36,7 +52,10 @@ def step_maps(scenario: Scenario, recorded: bool) -> np.ndarray:
 
 
 def timeless(scenario: Scenario) -> Scenario:
-    """A key for the equations, which depend on neither the date nor electricity's price."""
+    """`scenario` without its name, date and electricity prices, which the equations ignore.
+
+    As the key of a cache, it lets all episodes of one plant share an entry.
+    """
     time = scenario.time.model_copy(update={"start_hour": 0.0})
     electricity = Scenario.model_fields["electricity"].default
     return scenario.model_copy(
@@ -45,69 +64,101 @@ def timeless(scenario: Scenario) -> Scenario:
 
 
 def step_inputs(scenario: Scenario) -> np.ndarray:
-    """Each `Input` at each step's start, and at the horizon: (steps + 1, inputs)."""
-    hours, source = scenario.hours, source_c(scenario)
-    return np.column_stack(
-        [
-            np.ones_like(hours),
-            scenario.demand.residual_kw(hours),
-            scenario.fuel.price_eur_per_unit(hours),
-            scenario.tank.ambient_c(hours),
-            source(hours) - source.mean,
-            np.zeros_like(hours),
-        ]
-    )
+    """Each `Input` at each step's start, and at the horizon: (steps + 1, inputs).
+
+    `START_TANK_C` is left at zero, as the maps take it from the state.
+    """
+    hours = scenario.hours
+    source = source_c(scenario)
+    inputs = np.zeros((len(hours), len(Input)))
+    inputs[:, Input.ONE] = 1.0
+    inputs[:, Input.MEAN_RESIDUAL_KW] = scenario.demand.residual_kw(hours)
+    inputs[:, Input.MEAN_PRICE] = scenario.fuel.price_eur_per_unit(hours)
+    inputs[:, Input.AMBIENT_C] = scenario.tank.ambient_c(hours)
+    inputs[:, Input.SOURCE_SWING_K] = source(hours) - source.mean
+    return inputs
 
 
 def step_volatilities(scenario: Scenario, maps: np.ndarray) -> np.ndarray:
-    """What scales each noise of `maps` at each step: (steps + 1, noises).
-
-    The demand's white noise is forgotten within the step, so it reaches only the tank. It adds its
-    variance to that of the tank's own draw, whose energies then balance as before.
-    """
-    volatilities = np.empty((scenario.time.steps + 1, NOISES))
-    demand = scenario.demand.volatility_kw_per_sqrt_hour(scenario.hours)
-    tank = maps[Action.WAIT, STORAGE + scenario.storage.order :, TANK]
-    white_k = (
-        tank[Input.MEAN_RESIDUAL_KW] * scenario.demand.noise_kw / scenario.time.step_hours**0.5
-    )
-    unit_k = tank[TANK_NOISE - NOISES] or np.inf  # A recording has no noise.
-    volatilities[:, DEMAND_NOISE] = demand
-    volatilities[:, TANK_NOISE] = np.hypot(demand, white_k / unit_k)
-    volatilities[:, PRICE_NOISE] = scenario.fuel.volatility_eur_per_unit_sqrt_hour(scenario.hours)
+    """What scales each noise of `maps` at each step: (steps + 1, noises)."""
+    hours = scenario.hours
+    demand_volatility = scenario.demand.volatility_kw_per_sqrt_hour(hours)
+    volatilities = np.empty((len(hours), NOISES))
+    volatilities[:, DEMAND_NOISE] = demand_volatility
+    volatilities[:, TANK_NOISE] = np.hypot(demand_volatility, _white_volatility(scenario, maps))
+    volatilities[:, PRICE_NOISE] = scenario.fuel.volatility_eur_per_unit_sqrt_hour(hours)
+    # A volatility whose cycles just reach zero can round to slightly less.
     return np.maximum(volatilities, 0.0)
+
+
+def _white_volatility(scenario: Scenario, maps: np.ndarray) -> float:
+    """The volatility at which the tank's draw moves the tank as the demand's white noise does.
+
+    White noise is forgotten within the step, so it does not move the demand's state. It needs no
+    draw of its own: its variance is added to the tank's draw, whose energies already balance.
+    """
+    first_input = STORAGE + scenario.storage.order
+    first_noise = first_input + len(Input)
+    tank_k_per_kw = maps[Action.WAIT, first_input + Input.MEAN_RESIDUAL_KW, TANK]
+    tank_k_per_draw = maps[Action.WAIT, first_noise + TANK_NOISE, TANK]
+    if tank_k_per_draw == 0:  # A recording has no noise.
+        return 0.0
+    # `noise_kw` is the standard deviation of an hour's mean. That of a longer mean is smaller.
+    white_noise_k = tank_k_per_kw * scenario.demand.noise_kw / scenario.time.step_hours**0.5
+    return white_noise_k / tank_k_per_draw
 
 
 @functools.lru_cache(maxsize=8)
 def _integrate(scenario: Scenario, recorded: bool) -> np.ndarray:
-    from scipy.linalg import expm
+    from geoheat_env._physics.reduction import reduced_model  # This imports SciPy.
 
-    from geoheat_env._physics.dynamics import discount_ledger, noise_loadings, system_matrix
-    from geoheat_env._physics.reduction import reduced_model
-
-    model, step_hours = reduced_model(scenario), scenario.time.step_hours
-    states = STORAGE + model.order
-    results = states + len(Ledger)
-    maps = np.zeros((len(Action), states + len(Input) + NOISES, results))
-    for action in Action:
-        system = system_matrix(scenario, model.system, action, recorded=recorded).toarray()
-        # expm blurs structural zeros, which the solver's shortcuts rely on.
-        linked = np.linalg.matrix_power(
-            (system != 0) | np.eye(len(system), dtype=bool), len(system)
-        )
-        step = (expm(system * step_hours) * linked)[:results]
-        discount_ledger(scenario, step[states:])
-        maps[action, :states] = step[:, :states].T
-        maps[action, states:-NOISES] = step[:, results:].T
-        maps[action, TANK] += maps[action, states + Input.START_TANK_C]
-        maps[action, states + Input.START_TANK_C] = 0.0
-        # The physics measures the storage from the ground's mean; the state is in °C.
-        shift = np.eye(1, results, STORAGE)[0] - maps[action, STORAGE]
-        maps[action, states + Input.ONE] += scenario.storage.ground_c.mean * shift
-        if not recorded:
-            noise = maps[action, -NOISES:]
-            noise[:PRICE_NOISE] = noise_loadings(system, DEMAND, step_hours)[:, :results]
-            noise[PRICE_NOISE] = noise_loadings(system, PRICE, step_hours)[0, :results]
+    model = reduced_model(scenario).system
+    maps = np.array([_action_map(scenario, model, action, recorded) for action in Action])
     # If a warmer tank gets more heat from the heat pump, a season amplifies the last bits of these
     # weights to kelvins. Those bits depend on the processor's linear algebra routines.
-    return maps.round(11) if maps[Action.HEAT_PUMP, TANK, TANK] > 1 else maps
+    if maps[Action.HEAT_PUMP, TANK, TANK] > 1:
+        return maps.round(_PORTABLE_DECIMALS)
+    return maps
+
+
+def _action_map(
+    scenario: Scenario, model: LinearStorage, action: Action, recorded: bool
+) -> np.ndarray:
+    """The map of one action. Each row holds what one unit of its term adds to the results."""
+    from geoheat_env._physics import dynamics, integration  # These import SciPy.
+
+    layout = SystemLayout(model.size)
+    system = dynamics.system_matrix(scenario, model, action, recorded=recorded).toarray()
+    step = integration.ExactStep(system, scenario.time.step_hours)
+
+    mean_map = step.mean_map()
+    dynamics.discount_ledger(scenario, mean_map[layout.ledger])
+    # The results are the state and the ledger. The ledger starts at zero, so it needs no rows.
+    results = slice(0, layout.ledger.stop)
+    by_state = mean_map[results, layout.state].T
+    by_input = mean_map[results, layout.inputs].T
+
+    # The input `START_TANK_C` is the state's tank, so its weights move to that row.
+    by_state[TANK] += by_input[Input.START_TANK_C]
+    by_input[Input.START_TANK_C] = 0.0
+
+    # The physics measures the storage from the ground's mean, and the state has it in °C. So that
+    # mean is taken off the storage before the step, and added to it afterwards.
+    by_ground_mean = -by_state[STORAGE]
+    by_ground_mean[STORAGE] += 1.0
+    by_input[Input.ONE] += scenario.storage.ground_c.mean * by_ground_mean
+
+    by_noise = np.zeros((NOISES, layout.size)) if recorded else _noise_weights(step, layout)
+    return np.vstack([by_state, by_input, by_noise[:, results]])
+
+
+def _noise_weights(step: "ExactStep", layout: SystemLayout) -> np.ndarray:
+    """What each noise adds to z at unit volatility, (noises, z)."""
+    weights = np.zeros((NOISES, layout.size))
+    weights[DEMAND_NOISE], weights[TANK_NOISE] = step.noise_loadings(DEMAND)
+    # The price has one draw. Whatever feels the price gets its expectation given that draw.
+    weights[PRICE_NOISE], _ = step.noise_loadings(PRICE)
+    # A step's cost is its expectation at the step's start, as in the paper, so it has no noise.
+    ledger_weights = weights[:, layout.ledger]
+    ledger_weights[:, LEDGER_COSTS] = 0.0
+    return weights

@@ -1,6 +1,10 @@
-"""The physics, stated once: `dynamics` has all that is linear, and `rules` the rest.
+"""The physics of the plant, stated once.
 
-The modules that need SciPy are not listed here, so that an env starts without it.
+To read the model, start at `dynamics.system_matrix`. It assembles all that is linear from the heat
+flows in `flows`, the heat pump's law in `heat_pump` and the pipes' temperatures in `pipes`. What is
+not linear, the action mask and the terminal cost, is in `rules`.
+
+The modules that need SciPy are not imported here, so that an env starts without it.
 """
 
 from geoheat_env._physics.action import (
@@ -13,10 +17,11 @@ from geoheat_env._physics.action import (
     Action,
     checked_actions,
 )
-from geoheat_env._physics.carnot import heat_pump_at_limits, impossible_heat_pump
+from geoheat_env._physics.heat_pump import heat_pump_at_limits, impossible_heat_pump
 from geoheat_env._physics.layout import (
     DEMAND,
     DEMAND_NOISE,
+    LEDGER_COSTS,
     NOISES,
     PRICE,
     PRICE_NOISE,
@@ -25,22 +30,23 @@ from geoheat_env._physics.layout import (
     TANK_NOISE,
     Input,
     Ledger,
+    SystemLayout,
 )
 from geoheat_env._physics.linear_storage import Output
 from geoheat_env._physics.rules import (
     APPLIED_ACTION,
     MASK_OF_BITS,
     NEAREST_TO_WAIT,
-    draw_start,
     feasible_bits,
     mean_terminal_cost_eur,
-    place_start,
     pump_limits_c,
-    start_draws,
     terminal_cost_eur,
 )
 from geoheat_env._physics.start import (
     BOUND_IN_DEVIATIONS,
+    draw_start,
+    place_start,
+    start_draws,
     start_law,
     stationary_deviations,
     with_start,

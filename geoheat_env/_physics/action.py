@@ -22,23 +22,31 @@ class Action(IntEnum):
         return self.name.lower().replace("_", " ")
 
 
-# As plain integers, for kernels.
+# The same as plain integers, which compiled kernels can use.
 ACTIONS = len(Action)
-SPILL, STORE, WAIT, HEAT_PUMP, FUEL = (action.value for action in Action)
+SPILL = Action.SPILL.value
+STORE = Action.STORE.value
+WAIT = Action.WAIT.value
+HEAT_PUMP = Action.HEAT_PUMP.value
+FUEL = Action.FUEL.value
 
 
 def checked_actions(actions: Any) -> np.ndarray:
-    """`actions` as int64, or the error that names the first bad one."""
+    """Return `actions` as an int64 array, or raise the error that names the first bad one."""
     try:
-        given = np.asarray(actions)
-    except ValueError:
-        given = np.asarray(None)
-    bad = actions
-    if given.dtype.kind in "iu":
-        whole = given.astype(np.int64, copy=False)
-        # Read as unsigned, a negative number is a huge one, so one pass tests both ends.
-        if whole.view(np.uint64).max(initial=0) < len(Action):
-            return whole
-        bad = int(given[(given < 0) | (given >= len(Action))].flat[0])
+        array = np.asarray(actions)
+    except ValueError:  # The rows have different lengths.
+        raise _not_an_action(actions) from None
+    if array.dtype.kind not in "iu":
+        raise _not_an_action(actions)
+    integers = array.astype(np.int64, copy=False)
+    # Read as unsigned, a negative number is a huge one, so one pass tests both ends.
+    if integers.view(np.uint64).max(initial=0) >= ACTIONS:
+        out_of_range = array[(array < 0) | (array >= ACTIONS)]
+        raise _not_an_action(int(out_of_range.flat[0]))
+    return integers
+
+
+def _not_an_action(value: Any) -> GeoHeatError:
     allowed = ", ".join(f"{action.value} ({action.label})" for action in Action)
-    raise GeoHeatError(f"action = {bad!r}: must be one of the integers {allowed}")
+    return GeoHeatError(f"action = {value!r}: must be one of the integers {allowed}")

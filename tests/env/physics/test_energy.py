@@ -20,7 +20,9 @@ def run(scenario, plant_name):
     totals = np.zeros(len(Ledger))
     for step in range(scenario.time.steps):
         mask = operator.mask(step, states[0])
-        wishes = [Action.HEAT_PUMP] * bool(states[0, 2] < 38) + [2, 1, 3, 4, 0]
+        wishes = [Action.WAIT, Action.STORE, Action.HEAT_PUMP, Action.FUEL, Action.SPILL]
+        if states[0, 2] < 38:
+            wishes.insert(0, Action.HEAT_PUMP)
         action = next(wish for wish in wishes if mask[wish])
         states, _, ledger = plant.advance(step, states, np.array([action]), rng.normal(size=(1, 3)))
         totals += ledger[0]
