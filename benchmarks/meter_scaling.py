@@ -1,8 +1,12 @@
-"""Reading years of minutes, beside pandas: python benchmarks/meter_scaling.py"""
+"""Times reading years of minutes beside pandas, and refusing files that pass a limit.
+
+python benchmarks/meter_scaling.py
+"""
 
 import gzip
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from pathlib import Path
 
@@ -10,40 +14,55 @@ import numpy as np
 import pandas as pd
 
 from geoheat_env import GeoHeatError
-from geoheat_env.data import read_meter
-from geoheat_env.data._reading.files.source import MOST_BYTES, MOST_ROWS
+from geoheat_env.data import Meter, read_meter
+from geoheat_env.data._reading.files.limits import MOST_BYTES, MOST_ROWS
 
 MINUTES_PER_YEAR = 525_600
+REPEATS = 3
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    def once() -> float:
-        started = time.perf_counter()
-        work()
-        return time.perf_counter() - started
+def best_seconds(work: Callable[[], object]) -> float:
+    return min(timeit.repeat(work, setup="gc.enable()", number=1, repeat=REPEATS))
 
-    return min(once() for _ in range(repeats))
+
+def minute_stamps(years: int, zone: str | None) -> np.ndarray:
+    """A stamp for each minute, on the clock of `zone` if one is named."""
+    stamps = np.datetime64("2010-01-01T00:00:00") + 60 * np.arange(years * MINUTES_PER_YEAR)
+    if zone:
+        stamps = pd.DatetimeIndex(stamps, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy()
+    return stamps.astype(str)
 
 
 def compare(label: str, path: Path, years: int, counter: bool, zone: str | None = None) -> None:
-    """A counter has semicolons and decimal commas, and no value of it repeats: the slow case."""
-    stamps = np.datetime64("2010-01-01T00:00:00") + np.arange(years * MINUTES_PER_YEAR) * 60
-    if zone:
-        stamps = pd.DatetimeIndex(stamps, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy()
-    kwh = np.random.default_rng(0).integers(1, 70, len(stamps)) / 1000
-    marks = {"sep": ";", "decimal": ","} if counter else {}
-    columns = {
-        "time": stamps.astype(str),
-        "heat (kWh)": (kwh.cumsum() if counter else kwh).round(3),
-    }
-    pd.DataFrame(columns).to_csv(path, index=False, **marks)
-    assert np.isclose(read_meter(path, cumulative=counter or None).total_kwh, kwh[counter:].sum())
-    own = seconds(lambda: read_meter(path, cumulative=counter or None))
-    other = seconds(lambda: pd.read_csv(path, parse_dates=["time"], **marks))
-    print(f"{label:<24}{years:3} years {own:6.2f} s, pandas {other:5.2f} s: {own / other:.1f}x")
+    """Write a file of minutes, check its total, and print the times of geoheat and of pandas.
+
+    A counter is the slow case: it has semicolons and decimal commas, and no value repeats.
+    """
+    stamps = minute_stamps(years, zone)
+    use_kwh = np.random.default_rng(0).integers(1, 70, len(stamps)) / 1000
+    if counter:
+        values = use_kwh.cumsum()
+        total_kwh = values[-1] - values[0]
+        spelling = {"sep": ";", "decimal": ","}
+    else:
+        values = use_kwh
+        total_kwh = use_kwh.sum()
+        spelling = {}
+    table = pd.DataFrame({"time": stamps, "heat (kWh)": values.round(3)})
+    table.to_csv(path, index=False, **spelling)
+
+    def read() -> Meter:
+        # False would skip the check for a counter, which users get by default.
+        return read_meter(path, cumulative=True if counter else None)
+
+    assert np.isclose(read().total_kwh, total_kwh)
+    geoheat_s = best_seconds(read)
+    pandas_s = best_seconds(lambda: pd.read_csv(path, parse_dates=["time"], **spelling))
+    ratio = geoheat_s / pandas_s
+    print(f"{label:<24}{years:3} years {geoheat_s:6.2f} s, pandas {pandas_s:5.2f} s: {ratio:.1f}x")
 
 
-def refuse(label: str, path: Path) -> None:
+def time_refusal(label: str, path: Path) -> None:
     started = time.perf_counter()
     try:
         read_meter(path)
@@ -54,25 +73,33 @@ def refuse(label: str, path: Path) -> None:
         raise AssertionError(f"{label} was read")
 
 
+def time_refusals(path: Path) -> None:
+    rows = b"2010-01-01T00:00;1\n" * (MOST_ROWS + 1)
+    path.write_bytes(rows)
+    time_refusal("too many rows", path)
+    path.write_bytes(gzip.compress(rows, compresslevel=1))
+    time_refusal("too many rows, gzip", path)
+
+    hundredth_of_the_limit = gzip.compress(bytes(MOST_BYTES // 100), compresslevel=1)
+    path.write_bytes(hundredth_of_the_limit * 101)
+    time_refusal("too many bytes, gzip", path)
+
+    path.write_bytes(b"<feed>" + b"<IntervalReading></IntervalReading>" * (MOST_ROWS + 1))
+    time_refusal("too many readings, XML", path)
+
+    with path.open("wb") as file:
+        file.truncate(MOST_BYTES + 1)
+    time_refusal("too many bytes", path)
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "meter.csv"
-        compare("use", path, 3, counter=False)
-        compare("use, with summer time", path, 3, counter=False, zone="Europe/Berlin")
-        compare("counter", path, 3, counter=True)
-        compare("counter", path, 10, counter=True)
-        rows = b"2010-01-01T00:00;1\n" * (MOST_ROWS + 1)
-        path.write_bytes(rows)
-        refuse("too many rows", path)
-        path.write_bytes(gzip.compress(rows, 1))
-        refuse("too many rows, gzip", path)
-        path.write_bytes(gzip.compress(bytes(MOST_BYTES // 100), 1) * 101)
-        refuse("too many bytes, gzip", path)
-        path.write_bytes(b"<feed>" + b"<IntervalReading></IntervalReading>" * (MOST_ROWS + 1))
-        refuse("too many readings, XML", path)
-        with path.open("wb") as file:
-            file.truncate(MOST_BYTES + 1)
-        refuse("too many bytes", path)
+        compare("use", path, years=3, counter=False)
+        compare("use, with summer time", path, years=3, counter=False, zone="Europe/Berlin")
+        compare("counter", path, years=3, counter=True)
+        compare("counter", path, years=10, counter=True)
+        time_refusals(path)
 
 
 if __name__ == "__main__":

@@ -6,22 +6,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geoheat_env.data._reading.cells.numbers import clean, is_blank
 from geoheat_env.data._reading.cells.packed import unpack
+from geoheat_env.data._reading.cells.text import clean, is_blank
 
-MOST_COLUMNS = 1000
+# The table's headings are looked for within so many rows from the top.
 MOST_TITLE_ROWS = 200
+# So many cells are enough to tell what a column holds.
+_SAMPLE_CELLS = 199
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`cells[row, column]` holds strings. A workbook's has a `name`; text has a `separator`.
+    """A grid of text cells, and what is known about it.
 
-    A layout that rearranges the cells leaves what it knows: each row's number in the file, that
-    the year is made up, or that the stamps start their periods.
-
-    A long file has its columns in `packed`. Its `cells` are then only the first and the last rows
-    and some between, which is enough to find the table.
+    Attributes:
+        cells: strings, (rows, columns). For a long file these are only the first and the last
+            rows and some between, which is enough to find the table.
+        name: the sheet's name, in a workbook.
+        separator: the character between the cells, in a text file.
+        encoding: the encoding of a text file.
+        notes: what the user should know about how it was read.
+        row_numbers: each row's number in the file, if rows were moved or left out.
+        has_year: False if the file states no year, so that the stamps have a made-up one.
+        stamps_start: True if the format or the layout says that stamps start their periods.
+        packed: every column in full, for a long file. Otherwise it is empty.
     """
 
     cells: np.ndarray
@@ -34,21 +42,26 @@ class Sheet:
     stamps_start: bool = False
     packed: tuple[np.ndarray, ...] = ()
 
-    def whole(self) -> "Sheet":
-        """With every row in `cells`."""
+    def unpacked(self) -> "Sheet":
+        """The sheet with every row in `cells`, which is slow for a long file."""
         if not self.packed:
             return self
-        return replace(self, cells=np.column_stack([*map(unpack, self.packed)]), packed=())
+        cells = np.column_stack([unpack(column) for column in self.packed])
+        return replace(self, cells=cells, packed=())
+
+    def with_note(self, note: str) -> "Sheet":
+        return replace(self, notes=(*self.notes, note))
 
 
 def sample_of(cells: np.ndarray) -> tuple[str, ...]:
-    """Up to 199 of a column's filled cells, from all over it."""
+    """Some of a column's cells, from all over it, cleaned and without blanks."""
     filled = cells[cells != ""]
-    picks = np.unique(np.linspace(0, len(filled) - 1, min(len(filled), 199)).astype(int))
-    return tuple(clean(cell) for cell in filled[picks] if not is_blank(cell))
+    count = min(len(filled), _SAMPLE_CELLS)
+    rows = np.unique(np.linspace(0, len(filled) - 1, count).astype(int))
+    return tuple(clean(cell) for cell in filled[rows] if not is_blank(cell))
 
 
-def mapped(cells: np.ndarray, change: Callable[[str], object]) -> np.ndarray:
-    """`change` of each cleaned cell, called once for each distinct one."""
-    codes, distinct = pd.factorize(cells)
-    return np.array([change(clean(cell)) for cell in distinct], object)[codes]
+def map_cells(cells: np.ndarray, function: Callable[[str], object]) -> np.ndarray:
+    """The function's result for every cleaned cell. It is called once for each distinct one."""
+    codes, texts = pd.factorize(cells)
+    return np.array([function(clean(text)) for text in texts], object)[codes]

@@ -1,4 +1,4 @@
-"""A spreadsheet's sheets, as text cells."""
+"""A workbook's sheets, as text cells. `workbook_process.py` does the parsing."""
 
 import json
 import re
@@ -10,23 +10,36 @@ from typing import Any
 import numpy as np
 
 from geoheat_env._support import GeoHeatError, available_bytes, unknown
+from geoheat_env.data._reading.files.compression import ZIP_SIGNATURE
+from geoheat_env.data._reading.files.limits import check_cells, most_cells
 from geoheat_env.data._reading.files.sheet import Sheet
-from geoheat_env.data._reading.files.source import check_cells, most_cells
 
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _PROGRAM = Path(__file__).with_name("workbook_process.py")
-_BYTES_PER_CELL, _CELLS_PER_S = 60, 200_000
+# The process gets memory and time in proportion to the cells that a file of its size may hold.
+_BYTES_PER_CELL = 60
+_CELLS_PER_SECOND = 200_000
+# How Rust, Python and the bridge between them report that memory ran out.
+_OUT_OF_MEMORY = re.compile("memory allocation|MemoryError|PyObject pointer is null")
+_MOST_QUOTED_CHARACTERS = 200
 
 
-def read_workbook(raw: bytes, sheet: str | None) -> list[Sheet]:
-    found = _contents(raw, sheet)
-    if sheet is not None and sheet not in found["names"]:
-        raise unknown("--sheet", sheet, found["names"])
-    check_cells(found["cells"], len(raw))
-    strays = ", ".join(found["strays"])
+def is_workbook(raw: bytes) -> bool:
+    """Whether these are the bytes of a workbook. Any other zip archive is unpacked by now."""
+    return raw.startswith((ZIP_SIGNATURE, _XLS_SIGNATURE))
+
+
+def read_workbook(raw: bytes, sheet_name: str | None) -> list[Sheet]:
+    """The named sheet, or else all sheets that are not empty."""
+    contents = _parse_in_a_process(raw, sheet_name)
+    if sheet_name is not None and sheet_name not in contents["names"]:
+        raise unknown("--sheet", sheet_name, contents["names"])
+    check_cells(contents["cells"], len(raw))
+    strays = ", ".join(contents["strays"])
     notes = (f"Cells far from the rest were left out: {strays}.",) if strays else ()
     sheets = [
-        Sheet(np.array(rows, object), name, notes=notes)
-        for name, rows in found["sheets"].items()
+        Sheet(np.array(rows, object), name=name, notes=notes)
+        for name, rows in contents["sheets"].items()
         if rows and rows[0]
     ]
     if not sheets:
@@ -34,22 +47,34 @@ def read_workbook(raw: bytes, sheet: str | None) -> list[Sheet]:
     return sheets
 
 
-def _contents(raw: bytes, sheet: str | None) -> dict[str, Any]:
+def _parse_in_a_process(raw: bytes, sheet_name: str | None) -> dict[str, Any]:
     cells = most_cells(len(raw))
-    memory, time_s = min(_BYTES_PER_CELL * cells, available_bytes()), cells // _CELLS_PER_S
-    # Without -P, the program's neighbours would hide modules such as `numbers`.
-    command = [sys.executable, "-P", str(_PROGRAM), json.dumps([sheet, cells, memory])]
+    most_bytes = min(_BYTES_PER_CELL * cells, available_bytes())
+    timeout_s = cells // _CELLS_PER_SECOND
+    request = {"sheet_name": sheet_name, "most_cells": cells, "most_bytes": most_bytes}
+    # -P keeps the program's folder off the import path, where its neighbours could hide modules.
+    command = [sys.executable, "-P", str(_PROGRAM), json.dumps(request)]
     try:
-        done = subprocess.run(command, input=raw, capture_output=True, timeout=time_s, check=False)
-    except subprocess.TimeoutExpired:
-        raise GeoHeatError(f"it takes over the limit of {time_s} s. Export it as CSV.") from None
-    if not done.returncode:
-        return json.loads(done.stdout)
-    said = done.stderr.decode(errors="replace").strip()
-    if re.search("memory allocation|MemoryError|PyObject pointer is null", said) or not said:
-        raise GeoHeatError(
-            f"its cells need more than the limit of {memory // 10**6:,} MB of memory, as the empty "
-            "ones between them count too. Delete cells far from the table, or export it as CSV."
+        process = subprocess.run(
+            command, input=raw, capture_output=True, timeout=timeout_s, check=False
         )
-    reason = said.splitlines()[-1].split(": ", 1)[-1][:200]
-    raise GeoHeatError(f"it is cut short, damaged or not a spreadsheet ({reason})")
+    except subprocess.TimeoutExpired:
+        raise GeoHeatError(f"it takes over the limit of {timeout_s} s. Export it as CSV.") from None
+    if process.returncode != 0:
+        raise _failure(process.stderr.decode(errors="replace").strip(), most_bytes)
+    return json.loads(process.stdout)
+
+
+def _failure(stderr: str, most_bytes: int) -> GeoHeatError:
+    # A process that the system kills for its memory prints nothing.
+    if not stderr or _OUT_OF_MEMORY.search(stderr):
+        return GeoHeatError(
+            f"its cells need more than the limit of {most_bytes // 10**6:,} MB of memory, as the "
+            "empty ones between them count too. Delete cells far from the table, or export it as "
+            "CSV."
+        )
+    last_line = stderr.splitlines()[-1]
+    reason = last_line.split(": ", maxsplit=1)[-1]  # Without the exception's name.
+    return GeoHeatError(
+        f"it is cut short, damaged or not a spreadsheet ({reason[:_MOST_QUOTED_CHARACTERS]})"
+    )

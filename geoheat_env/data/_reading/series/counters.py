@@ -1,121 +1,119 @@
-"""A counter's readings: how to tell them from use, and the use between them."""
-
-import re
+"""The use between a counter's readings, in spite of faulty readings and resets."""
 
 import numpy as np
 
 from geoheat_env._support import GeoHeatError
 from geoheat_env.data._reading.cells.stamps import show
-from geoheat_env.data._reading.cells.units import words
-from geoheat_env.data._reading.times.intervals import Intervals, usual
+from geoheat_env.data._reading.series.counter_signs import restarts
+from geoheat_env.data._reading.times.intervals import Intervals
+from geoheat_env.data._reading.times.spacing import quantile
 
-_COUNTER_WORD = r"reading|counter|cumul|total|index|stand\b"
-# No house draws this much, steadily and to the last digit.
-_IMPLAUSIBLY_STEADY_KW = 25.0
-
-
-def counter_sign(values: np.ndarray, label: str = "", kw_per_value: float = 0.0) -> str | None:
-    """What makes the values look like readings, if anything does.
-
-    Were they the use in each interval, a value of 1 would be a power of `kw_per_value`.
-    """
-    known = values[np.isfinite(values)]
-    changes = np.diff(known)
-    rises, falls = (changes > 0).sum(), changes < 0
-    real_falls = np.count_nonzero(falls & (known[1:] > 0.1 * known[:-1]))
-    if rises >= 5 and falls.sum() <= 0.15 * rises and real_falls <= 0.02 * rises:
-        return "keeps rising"
-    if restarts(values):
-        return "rises until it starts again from zero"
-    named = re.search(_COUNTER_WORD, words(label))
-    if named and rises and not falls.any():
-        return "only rises"
-    known = known[known > 0]  # A logger writes 0 when it cannot reach the meter.
-    if len(known) < max(2, len(changes) / 2):
-        return None
-    changes, level = np.diff(known), usual(known)
-    large = level * kw_per_value > _IMPLAUSIBLY_STEADY_KW
-    if np.abs(changes).max() > 0.1 * level and not (large and np.mean(changes == 0) > 0.5):
-        return None
-    if changes.any() and (changes >= 0).all() and (len(known) > 2 or large):
-        return "only rises, and by little"
-    return "stands still" if np.mean(changes == 0) > 0.5 and (large or named) else None
+# Values that fall more often than a few faults would explain are no readings.
+_FEW_FALLS = 2
+_MOST_SHARE_OF_FALLS = 0.3
+# A jump is ten times a high rise, which no real use reaches.
+_HIGH_RISE_QUANTILE = 0.9
+_HIGH_RISES_PER_JUMP = 10
+# A dip loses less than this share of the reading. A reset loses most of it.
+_MOST_DIP_SHARE = 0.1
+# A counter that has not recovered within so many rows was reset.
+_MOST_FAULTY_ROWS = 2000
+# After a reset to zero, the first reading can be a little more than the fastest use would give.
+_MOST_TIMES_THE_FASTEST_USE = 1.5
 
 
-def restarts(values: np.ndarray) -> bool:
-    """Whether the values only ever fall to about zero, as a day's count does."""
-    known = values[np.isfinite(values)]
-    falls, rises = np.flatnonzero(np.diff(known) < 0), np.count_nonzero(np.diff(known) > 0)
-    if len(falls) < 2 or rises < 1.5 * len(falls) or (apart := np.diff(falls)).min() < 3:
-        return False
-    # Use that ends each day with a burst falls too, but has not stood still at a level before.
-    held = np.mean((np.diff(known) == 0) & (known[1:] > 0)) > 0.1 or rises > 0.6 * len(known)
-    return bool(held and usual(apart) >= 6 and np.mean(known[falls + 1] <= known[falls] / 3) > 0.9)
-
-
-def added_counters(parts: np.ndarray) -> np.ndarray:
+def sum_of_counters(parts: np.ndarray) -> np.ndarray:
     """The sum of counters, (times, counters), of which each stands still until its next reading."""
     if parts.shape[1] == 1:
         return parts[:, 0]
-    places = np.where(np.isfinite(parts), np.arange(len(parts))[:, None], -1)
-    latest = np.maximum.accumulate(places, axis=0)
-    latest = np.where(latest < 0, np.argmax(places >= 0, axis=0), latest)
-    total = np.take_along_axis(parts, latest, axis=0).sum(axis=1)
-    return np.where(np.isnan(parts).all(axis=1), np.nan, total)
+    is_read = np.isfinite(parts)
+    rows = np.arange(len(parts))[:, None]
+    # Before its first reading, a counter is taken to stand at that reading.
+    first_read = np.argmax(is_read, axis=0)
+    latest_read = np.maximum.accumulate(np.where(is_read, rows, first_read), axis=0)
+    total = np.take_along_axis(parts, latest_read, axis=0).sum(axis=1)
+    return np.where(is_read.any(axis=1), total, np.nan)
 
 
 def between_readings(time_s: np.ndarray, readings: np.ndarray, notes: list[str]) -> Intervals:
     """What a counter rose by from each reading to the next."""
-    known = np.isfinite(readings)
-    time_s, readings = time_s[known], readings[known]
-    changes = np.diff(readings)
-    if not len(changes):
+    is_known = np.isfinite(readings)
+    time_s = time_s[is_known]
+    readings = readings[is_known]
+    if len(readings) < 2:
         raise GeoHeatError("it has only one meter reading; use needs two")
-    restarting = restarts(readings)
-    if not restarting and (changes < 0).sum() > max(2, 0.3 * (changes != 0).sum()):
+    if not restarts(readings):
+        _check_falls(readings)
+        is_faulty = _find_faulty(readings)
+        if is_faulty.any():
+            notes.append(
+                "Readings out of line with those around them were left out: "
+                f"{is_faulty.sum():,}, the first at {show(time_s[np.argmax(is_faulty)])}."
+            )
+            time_s = time_s[~is_faulty]
+            readings = readings[~is_faulty]
+    use = _use_across_resets(time_s, readings, notes)
+    return Intervals(start_s=time_s[:-1], end_s=time_s[1:], amount=use).only(np.isfinite(use))
+
+
+def _check_falls(readings: np.ndarray) -> None:
+    changes = np.diff(readings)
+    falls = np.count_nonzero(changes < 0)
+    if falls > max(_FEW_FALLS, _MOST_SHARE_OF_FALLS * np.count_nonzero(changes)):
         raise GeoHeatError(
-            f"the values fall {(changes < 0).sum():,} times, so they are not meter readings. "
+            f"the values fall {falls:,} times, so they are not meter readings. "
             "Leave out --cumulative."
         )
-    faulty = _faulty(readings) & (not restarting)
-    if faulty.any():
-        notes.append(
-            f"Readings out of line with those around them were left out: {faulty.sum():,}, the "
-            f"first at {show(time_s[np.argmax(faulty)])}."
-        )
-        time_s, readings = time_s[~faulty], readings[~faulty]
-    amount, lengths_s = np.diff(readings), np.diff(time_s)
-    resets = amount < 0
-    if resets.any():
-        # A new meter may start at any number, so only a small one counts as use since zero.
-        fastest = np.max(amount / lengths_s, initial=0)
-        restart = readings[1:]
-        from_zero = (restart >= 0) & (restart <= 1.5 * fastest * lengths_s)
-        amount = np.where(resets, np.where(from_zero, restart, np.nan), amount)
-        notes.append(
-            f"Meter resets: {resets.sum():,}, the first at {show(time_s[np.argmax(resets) + 1])}. "
-            "Use between the last reading and a reset is unknown and not counted."
-        )
-    return Intervals(time_s[:-1], time_s[1:], amount).only(np.isfinite(amount))
 
 
-def _faulty(readings: np.ndarray) -> np.ndarray:
-    """Dropouts, dips and spikes: readings after which the counter carries on as before."""
+def _find_faulty(readings: np.ndarray) -> np.ndarray:
+    """Marks spikes, dips and dropouts: readings after which the counter carries on as before."""
     changes = np.diff(readings)
     rises = changes[changes > 0]
-    faulty = np.zeros(len(readings), bool)
-    large = 10 * usual(rises, 0.9) if len(rises) else 0.0
-    for at in np.flatnonzero(changes < 0) + 1:
-        if faulty[at]:
+    jump = _HIGH_RISES_PER_JUMP * quantile(rises, _HIGH_RISE_QUANTILE) if len(rises) else 0.0
+    is_faulty = np.zeros(len(readings), bool)
+    for fallen in np.flatnonzero(changes < 0) + 1:
+        if is_faulty[fallen]:
             continue
-        before = readings[at - 1]
-        back = np.flatnonzero(readings[at : at + 2000] >= before)
-        spike = at > 1 and readings[at - 2] <= readings[at] and readings[at] > 0
-        if spike and before - readings[at - 2] > large:
-            faulty[at - 1] = True
-        elif len(back):
-            end = at + back[0]
-            dip = before - readings[at] < min(large, 0.1 * before)
-            jumps_back = readings[end] - readings[end - 1] > max(large, (before - readings[at]) / 2)
-            faulty[at:end] = dip or jumps_back
-    return faulty
+        if _follows_a_spike(readings, fallen, jump):
+            is_faulty[fallen - 1] = True
+            continue
+        before = readings[fallen - 1]
+        has_recovered = readings[fallen : fallen + _MOST_FAULTY_ROWS] >= before
+        if not has_recovered.any():
+            continue
+        recovered = fallen + np.argmax(has_recovered)
+        fall = before - readings[fallen]
+        is_dip = fall < min(jump, _MOST_DIP_SHARE * before)
+        # After a dropout it jumps back, whereas after a reset it climbs back step by step.
+        is_dropout = readings[recovered] - readings[recovered - 1] > max(jump, fall / 2)
+        is_faulty[fallen:recovered] = is_dip or is_dropout
+    return is_faulty
+
+
+def _follows_a_spike(readings: np.ndarray, fallen: int, jump: float) -> bool:
+    """Whether the counter jumped up just before it fell, and then went on from its old level."""
+    if fallen < 2:
+        return False
+    before, peak, after = readings[fallen - 2 : fallen + 1]
+    return bool(peak - before > jump and after >= before and after > 0)
+
+
+def _use_across_resets(time_s: np.ndarray, readings: np.ndarray, notes: list[str]) -> np.ndarray:
+    """The rise to each next reading, or NaN where a reset hides it."""
+    rises = np.diff(readings)
+    is_reset = rises < 0
+    if not is_reset.any():
+        return rises
+    notes.append(
+        f"Meter resets: {is_reset.sum():,}, the first at {show(time_s[np.argmax(is_reset) + 1])}. "
+        "Use between the last reading and a reset is unknown and not counted."
+    )
+    # A new meter may start at any number, so only a small one counts as use since zero.
+    lengths_s = np.diff(time_s)
+    fastest_per_s = np.max(rises / lengths_s, initial=0)
+    most_use = _MOST_TIMES_THE_FASTEST_USE * fastest_per_s * lengths_s
+    next_readings = readings[1:]
+    is_from_zero = (next_readings >= 0) & (next_readings <= most_use)
+    use_since_reset = np.where(is_from_zero, next_readings, np.nan)
+    return np.where(is_reset, use_since_reset, rises)

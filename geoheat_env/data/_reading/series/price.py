@@ -1,99 +1,129 @@
 """A file's column of prices, and its unit."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from geoheat_env._support import GeoHeatError
-from geoheat_env.data._reading.cells.units import names_money, words
-from geoheat_env.data._reading.series.meter import describe, tidy
-from geoheat_env.data._reading.tables.rows import labels_of
-from geoheat_env.data._reading.tables.table import Column, find_column, listed
-from geoheat_env.data._reading.times.intervals import Intervals, held, spacing
+from geoheat_env.data._reading.cells.text import words
+from geoheat_env.data._reading.cells.units import names_money
+from geoheat_env.data._reading.series.summary import describe_times, tidy
+from geoheat_env.data._reading.tables.table import Column, find_column, listed_columns, preferring
+from geoheat_env.data._reading.times.intervals import Intervals, held
 from geoheat_env.data._reading.times.log import Log
+from geoheat_env.data._reading.times.spacing import spacing
 
 EUR_PER_KWH = {"EUR/kWh": 1.0, "ct/kWh": 0.01, "EUR/MWh": 0.001}
+_UNIT_BY_SPELLING = {unit.lower(): unit for unit in EUR_PER_KWH}
+# Such as "eur/mwh", "euro per kwh" or "cents kwh".
+_PRICE_UNIT = re.compile(r"(?<![a-z])(?P<money>eur|ct|cent)[os]? *(?:/|per| ) *(?P<energy>[km]wh)")
 _PRICE_WORD = re.compile(r"price|preis|prijs|pris|prix|precio|prezzo", re.IGNORECASE)
+# A column of units shows itself in its first few cells.
+_CHECKED_CELLS = 9
 
 
 def is_price(column: Column) -> bool:
     return names_money(column.label) or _PRICE_WORD.search(column.label) is not None
 
 
+def price_column(log: Log, name: str | None, flag: str) -> Column:
+    """The column that the user has named with `flag`, or else the only one that can hold prices."""
+    if name:
+        return find_column(log.table.columns, name, flag)
+    candidates = preferring(log.table.numeric_columns, is_price)
+    candidates = preferring(candidates, lambda column: _price_unit_in(column.label))
+    if len(candidates) != 1:
+        names = listed_columns(candidates or log.table.columns)
+        raise GeoHeatError(f"choose the column of prices with {flag}: {names}")
+    return candidates[0]
+
+
+def stated_unit(log: Log, column: Column, flag_unit: str | None = None) -> str | None:
+    """The prices' unit, as a key of `EUR_PER_KWH`. One from a flag wins over the file's own."""
+    file_unit = _unit_in_file(log, column)
+    if not flag_unit:
+        return file_unit
+    unit = _price_unit_in(flag_unit)
+    if file_unit and unit != file_unit:
+        log.notes.append(
+            f"The file gives {column.name!r} in {file_unit}; a flag made it {flag_unit}."
+        )
+    return unit
+
+
+def _unit_in_file(log: Log, column: Column) -> str | None:
+    """From the heading, or else from a column of units or the details above the table."""
+    if unit := _price_unit_in(column.label):
+        return unit
+    texts = log.remarks_on(column)
+    for other in log.table.columns:
+        if _price_units_in(other.sample[:_CHECKED_CELLS]):
+            _, labels = log.table.labels(other, log.rows)
+            texts += labels
+    units = _price_units_in(texts)
+    if len(units) > 1:
+        raise GeoHeatError(f"its rows come in {' and '.join(units)}; choose one with --where")
+    return units[0] if units else None
+
+
+def _price_units_in(texts: Iterable[str]) -> list[str]:
+    return sorted({unit for text in texts if (unit := _price_unit_in(text))})
+
+
+def _price_unit_in(text: str) -> str | None:
+    match = _PRICE_UNIT.search(words(text).replace("€", "eur"))
+    if match is None:
+        return None
+    money = match["money"].replace("cent", "ct")
+    return _UNIT_BY_SPELLING.get(f"{money}/{match['energy']}")
+
+
+def stamp_doubt(log: Log) -> str | None:
+    """A warning if the stamps may end their intervals. It is no error: exchanges stamp starts."""
+    if not log.marks.ambiguity:
+        return None
+    return f"{log.marks.ambiguity}. Each price was taken to start at its stamp."
+
+
 def describe_prices(log: Log, name: str | None) -> dict[str, Any]:
     """How a price file reads, in its own unit."""
     column = price_column(log, name, "--column")
     series = log.series(column)
-    time_s, values = series.time_s, series.values
-    steps = spacing(time_s, None)
+    prices = series.values
+    steps = spacing(series.time_s, max_gap_hours=None)
     unit = stated_unit(log, column)
-    intervals = held(time_s, values, steps, rate=True, stamps_end=log.marks.stamps_end)
-    notes = [
-        *log.notes,
-        *filter(None, [log.marks.note, stamp_doubt(log)]),
-        "In a gap, the last price holds.",
-    ]
-    if others := [c.name for c in log.table.columns if c.is_numeric and c != column]:
-        notes.append(f"Not read: {listed(others)}; --column chooses.")
-    if unit is None:
-        notes.append("The file states no known unit: a fit needs --price-unit or --price-factor.")
+    intervals = held(series.time_s, prices, steps, rate=True, stamps_end=log.marks.stamps_end)
     return {
         "kind": "price",
         "column": column.name,
         "unit": unit,
-        **describe(log, steps, intervals),
-        "blanks": int(np.isnan(values).sum()),
+        **describe_times(log, steps, intervals),
+        "blanks": int(np.isnan(prices).sum()),
         "total_kwh": None,
         "mean_price": tidy(_mean_price(intervals)),
-        "lowest_price": tidy(np.nanmin(values)),
-        "highest_price": tidy(np.nanmax(values)),
-        "notes": notes,
+        "lowest_price": tidy(np.nanmin(prices)),
+        "highest_price": tidy(np.nanmax(prices)),
+        "notes": _notes(log, column, unit),
     }
 
 
+def _notes(log: Log, column: Column, unit: str | None) -> list[str]:
+    notes = list(log.notes)
+    if log.marks.note:
+        notes.append(log.marks.note)
+    if warning := stamp_doubt(log):
+        notes.append(warning)
+    notes.append("In a gap, the last price holds.")
+    if others := [other for other in log.table.numeric_columns if other != column]:
+        notes.append(f"Not read: {listed_columns(others)}; --column chooses.")
+    if unit is None:
+        notes.append("The file states no known unit: a fit needs --price-unit or --price-factor.")
+    return notes
+
+
 def _mean_price(intervals: Intervals) -> float:
-    """Over time where the step changes. Days and months each count once, whatever their length."""
+    """Parts of an hour count by their length. Days and months each count once."""
     weights = np.minimum(intervals.hours, 1)
     return float(np.average(intervals.amount / intervals.hours, weights=weights))
-
-
-def stamp_doubt(log: Log) -> str | None:
-    """Exchanges stamp a price at its start, so a doubt is only mentioned."""
-    return log.marks.doubt and f"{log.marks.doubt}. Each price was taken to start at its stamp."
-
-
-def price_column(log: Log, name: str | None, flag: str) -> Column:
-    if name:
-        return find_column(log.table.columns, name, flag)
-    numeric = [column for column in log.table.columns if column.is_numeric]
-    left = [column for column in numeric if is_price(column)] or numeric
-    left = [column for column in left if known_unit(column.label)] or left
-    if len(left) != 1:
-        names = listed([column.name for column in left or log.table.columns])
-        raise GeoHeatError(f"choose the column of prices with {flag}: {names}")
-    return left[0]
-
-
-def stated_unit(log: Log, column: Column, given: str | None = None) -> str | None:
-    """From the heading, a column of units, or the details above. The user's `given` one wins."""
-    texts = (c for c in log.table.columns if any(map(known_unit, c.sample[:9])))
-    cells = [cell for c in texts for cell in labels_of(log.table, log.rows, c)[1]]
-    found = {known_unit(column.label)} - {None} or {
-        *map(known_unit, [*cells, *log.remarks_on(column)])
-    } - {None}
-    if len(found) > 1:
-        raise GeoHeatError(
-            f"its rows come in {' and '.join(sorted(map(str, found)))}; choose one with --where"
-        )
-    own = found.pop() if found else None
-    if given and own and known_unit(given) != own:
-        log.notes.append(f"The file gives {column.name!r} in {own}; a flag made it {given}.")
-    return known_unit(given) if given else own
-
-
-def known_unit(text: str) -> str | None:
-    text = words(text).replace("€", "eur")
-    match = re.search(r"(?<![a-z])(eur|ct|cent)[os]? *(?:/|per| ) *([km]wh)", text)
-    spelled = f"{match[1].replace('cent', 'ct')}/{match[2]}" if match else None
-    return next((unit for unit in EUR_PER_KWH if unit.lower() == spelled), None)

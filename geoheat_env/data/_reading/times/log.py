@@ -2,45 +2,54 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from geoheat_env._support import GeoHeatError, PathLike
 from geoheat_env.data._reading.cells.numbers import decimal_marks, parse_numbers
-from geoheat_env.data._reading.cells.stamps import (
-    DAY_S,
-    ZONE_HOURS,
-    Stamps,
-    is_stamp,
-    parse_stamps,
-    show,
-)
-from geoheat_env.data._reading.cells.units import unit_in, words
-from geoheat_env.data._reading.files.delimited import read_sheets
+from geoheat_env.data._reading.cells.stamps import Stamps
+from geoheat_env.data._reading.cells.text import words
+from geoheat_env.data._reading.cells.units import unit_in
+from geoheat_env.data._reading.files.formats import read_sheets
 from geoheat_env.data._reading.files.source import read_source
 from geoheat_env.data._reading.options import ReadOptions
 from geoheat_env.data._reading.tables.headings import details
-from geoheat_env.data._reading.tables.rows import (
-    data_rows,
-    in_one_unit,
-    labels_of,
-    where,
-    without_skipped_hours,
-)
-from geoheat_env.data._reading.tables.table import Column, Table, find_table, listed
-from geoheat_env.data._reading.times.clock import Clock, standard_time, stated_zone, zone_named
-from geoheat_env.data._reading.times.intervals import spacing
+from geoheat_env.data._reading.tables.rows import data_rows, rows_where, without_skipped_hours
+from geoheat_env.data._reading.tables.search import find_table
+from geoheat_env.data._reading.tables.table import Column, Table
+from geoheat_env.data._reading.tables.unit_columns import in_one_unit
+from geoheat_env.data._reading.times.clock import Clock, standard_time
 from geoheat_env.data._reading.times.periods import Marks, find_marks
+from geoheat_env.data._reading.times.repeats import repeated_time_error
+from geoheat_env.data._reading.times.spacing import STEP_TOLERANCE, spacing
+from geoheat_env.data._reading.times.table_stamps import (
+    date_order_in_heading,
+    is_newest_first,
+    stamps_in_rows,
+    stamps_of,
+)
+from geoheat_env.data._reading.times.zones import stated_zone, zone_named
+
+_UNIT_DETAIL = "unit[sée]?|einheit|eenheid|enhed|uom"
+# Among fewer values, one may equal the sum of the others by chance.
+_LEAST_VALUES_FOR_A_TOTAL = 5
+# A total is often rounded, or summed from values that were rounded later.
+_TOTAL_TOLERANCE = 1e-3
+# Fewer blanks are just missing values, and fewer values show no step of their own.
+_LEAST_PADDING_SHARE = 0.02
+_LEAST_VALUES_FOR_A_STEP = 4
 
 
 @dataclass(frozen=True)
 class Series:
-    """One column at distinct times, with NaN for blanks, and the unit that the file states.
+    """One column's values at distinct times.
 
-    `parts`, (times, labels), has the values by label if `--where` names several. `periods_s`,
-    (times, 2), has each value's start and end if the file gives them.
+    Attributes:
+        time_s: the times, which rise.
+        parts: the values, (times, parts), with NaN for blanks. There are several parts only if
+            `--where` names several labels, such as a day and a night rate.
+        unit: the unit that the file states, if any.
+        periods_s: each value's start and end, (times, 2), if the file gives them.
     """
 
     time_s: np.ndarray
@@ -50,6 +59,7 @@ class Series:
 
     @property
     def values(self) -> np.ndarray:
+        """The sum of the parts, which is NaN only where all of them are blank."""
         if self.parts.shape[1] == 1:
             return self.parts[:, 0]
         return np.where(np.isnan(self.parts).all(axis=1), np.nan, np.nansum(self.parts, axis=1))
@@ -57,12 +67,24 @@ class Series:
 
 @dataclass(frozen=True)
 class Log:
-    """`rows` index the table's cells, and `time_s` is local standard time since 1970."""
+    """The rows of a table that the user means, in time order.
+
+    Attributes:
+        table: the table.
+        rows: the rows' positions in the table.
+        time_s: each row's time, in seconds since 1970 in local standard time.
+        part_ids: for each row, which of the labels of `--where` it has.
+        utc_offset_s: how far that standard time is ahead of UTC, if it is known.
+        marks: whether the times start or end their intervals.
+        row_units: the units that a column of units gives to other columns.
+        decimal_mark: the mark for a column whose own values leave it open.
+        notes: what the user should know about how it was read. Later steps add to them.
+    """
 
     table: Table
     rows: np.ndarray
     time_s: np.ndarray
-    labels: np.ndarray
+    part_ids: np.ndarray
     utc_offset_s: float | None
     marks: Marks
     row_units: dict[Column, str]
@@ -71,77 +93,109 @@ class Log:
 
     def unit_of(self, column: Column) -> str | None:
         """From a column of units, the heading, or the details above a table of one column."""
-        unit = self.row_units.get(column) or column.unit
-        numeric = (each for each in self.table.columns if each.is_numeric)
-        if unit is None and next(numeric, None) and not next(numeric, None):
-            return next(filter(None, map(unit_in, self.remarks_on(column))), None)
-        return unit
+        if unit := self.row_units.get(column) or column.unit:
+            return unit
+        if len(self.table.numeric_columns) == 1:
+            for remark in self.remarks_on(column):
+                if unit := unit_in(remark):
+                    return unit
+        return None
 
     def remarks_on(self, column: Column) -> list[str]:
         """What the details above the table say of the column, or of the unit."""
-        key = f"{re.escape(words(column.name))}|unit[sée]?|einheit|eenheid|enhed|uom"
-        return list(details(self.table.above[:-1] if column.headings else self.table.above, key))
+        above = self.table.above
+        if column.headings:
+            above = above[:-1]  # The header itself is no detail.
+        return list(details(above, f"{re.escape(words(column.name))}|{_UNIT_DETAIL}"))
 
     def series(self, column: Column) -> Series:
-        numbers = self.table.row_numbers(self.rows)
+        """The column's numbers, with one value for each time and part."""
+        values, unit_in_cells = self._numbers_in(column)
+        kept = _indexer(~self._is_total(values) & ~_is_padding(self.time_s, values))
+        time_s = self.time_s[kept]
+        is_new_time = np.append(True, time_s[1:] > time_s[:-1])
+        firsts = _indexer(is_new_time)
+
+        part_ids = self.part_ids[kept]
+        parts = []
+        for part_id in np.flatnonzero(np.bincount(part_ids)):
+            part = np.where(part_ids == part_id, values[kept], np.nan)
+            if not is_new_time.all():
+                part = self._once_per_time(part, kept, np.flatnonzero(is_new_time))
+            parts.append(part)
+
+        periods_s = None
+        if self.marks.edges_s is not None:
+            periods_s = (time_s[:, None] + self.marks.edges_s[kept])[firsts]
+        return Series(
+            time_s=time_s[firsts],
+            parts=np.column_stack(parts),
+            unit=unit_in_cells or self.unit_of(column),
+            periods_s=periods_s,
+        )
+
+    def _numbers_in(self, column: Column) -> tuple[np.ndarray, str | None]:
         cells = self.table.packed(column.index)[self.rows]
+        row_numbers = self.table.row_numbers(self.rows)
         try:
-            values, cell_unit = parse_numbers(cells, numbers, self.decimal_mark)
+            values, unit = parse_numbers(cells, row_numbers, self.decimal_mark)
         except GeoHeatError as error:
             raise GeoHeatError(f"column {column.name!r}, {error}") from None
         if np.isnan(values).all():
             raise GeoHeatError(f"column {column.name!r} holds no numbers")
-        kept = _rows_where(~self._total(values, numbers) & ~_fillers(self.time_s, values))
-        time_s, values, labels = self.time_s[kept], values[kept], self.labels[kept]
-        starts = _rows_where(np.append(True, time_s[1:] > time_s[:-1]))
-        parts = []
-        for label in np.flatnonzero(np.bincount(labels)):
-            lowest = highest = own = np.where(labels == label, values, np.nan)
-            if not isinstance(starts, slice):
-                lowest, highest = np.fmin.reduceat(own, starts), np.fmax.reduceat(own, starts)
-                if (lowest < highest).any():
-                    raise self._clash(starts[np.argmax(lowest < highest)], time_s, self.rows[kept])
-            parts.append(lowest)
-        edges_s = self.marks.edges_s
-        periods_s = None if edges_s is None else (time_s[:, None] + edges_s[kept])[starts]
-        unit = cell_unit or self.unit_of(column)
-        return Series(time_s[starts], np.column_stack(parts), unit, periods_s)
+        return values, unit
 
-    def _total(self, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    def _is_total(self, values: np.ndarray) -> np.ndarray:
         """Marks the file's first or last row, if it has no label but is the sum of the others."""
-        is_total, whole = np.zeros(len(values), bool), np.nansum(values)
-        if np.count_nonzero(values > 0) > 4 and not (values < 0).any():
-            for at in (np.argmin(self.rows), np.argmax(self.rows)):
-                if abs(2 * values[at] - whole) <= 1e-3 * whole:
-                    self.notes.append(f"Row {numbers[at]} totals the others, and was left out.")
-                    is_total[at] = True
-                    break
+        is_total = np.zeros(len(values), bool)
+        if np.count_nonzero(values > 0) < _LEAST_VALUES_FOR_A_TOTAL or (values < 0).any():
+            return is_total
+        sum_of_all = np.nansum(values)
+        for position in (np.argmin(self.rows), np.argmax(self.rows)):
+            # A total makes up half of the sum of all the rows.
+            if abs(2 * values[position] - sum_of_all) <= _TOTAL_TOLERANCE * sum_of_all:
+                number = self.table.row_numbers(self.rows[position])
+                self.notes.append(f"Row {number} totals the others, and was left out.")
+                is_total[position] = True
+                break
         return is_total
 
-    def _clash(self, at: int, time_s: np.ndarray, rows: np.ndarray) -> GeoHeatError:
-        stacked, numbers = np.mean(np.diff(self.time_s) == 0) > 0.05, self.table.row_numbers(rows)
-        labels = [column for column in self.table.columns if stacked and not column.unit]
-        for column in sorted(labels, key=lambda column: column.is_numeric):
-            cells, names = labels_of(self.table, self.rows, column)
-            pairs = pd.DataFrame({"time": self.time_s, "series": cells})
-            if 1 < len(names) <= min(100, len(cells) / 3) and pairs.duplicated().mean() < 0.01:
-                return GeoHeatError(
-                    f"it stacks several series, told apart by {column.name!r}: {listed(names)}. "
-                    f'Choose one, as in --where "{column.name}={names[0]}".'
-                )
-        between = np.arange(*sorted(rows[at : at + 2]))
-        others = np.setdiff1d(between, self.rows)
-        if stacked and len(others) and not any(map(is_stamp, self.table.cells(others[:1])[0])):
-            last = self.table.row_numbers(others[0]) - 1
-            return GeoHeatError(
-                f"after row {last}, another table begins, with the same times. Choose one with "
-                f"--rows 1-{last} or --rows {last + 1}-"
-            )
-        return GeoHeatError(
-            f"rows {numbers[at]} and {numbers[at + 1]} have the same time, "
-            f"{show(time_s[at])}, and different values. Pass --timezone if the clocks "
-            "changed then, or --where COLUMN=VALUE to choose one series; or else delete one row."
-        )
+    def _once_per_time(
+        self, values: np.ndarray, kept: np.ndarray | slice, firsts: np.ndarray
+    ) -> np.ndarray:
+        """Merge the `kept` rows that share a time, which begin at `firsts`. They must agree."""
+        lowest = np.fmin.reduceat(values, firsts)
+        highest = np.fmax.reduceat(values, firsts)
+        disagree = lowest < highest
+        if disagree.any():
+            first = firsts[np.argmax(disagree)]
+            pair = self.rows[kept][first : first + 2]
+            pair_time_s = self.time_s[kept][first]
+            raise repeated_time_error(self.table, self.rows, self.time_s, pair, pair_time_s)
+        return lowest
+
+
+def _indexer(mask: np.ndarray) -> np.ndarray | slice:
+    """The positions where the mask holds. For all of them it is a slice, which copies nothing."""
+    return slice(None) if mask.all() else np.flatnonzero(mask)
+
+
+def _is_padding(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Marks the blanks of a column with a longer step than the rows, as hours beside quarters."""
+    is_blank = np.isnan(values)
+    nothing = np.zeros(len(values), bool)
+    if is_blank.mean() <= _LEAST_PADDING_SHARE:
+        return nothing
+    filled_s = np.unique(time_s[~is_blank])
+    if len(filled_s) < _LEAST_VALUES_FOR_A_STEP:
+        return nothing
+    steps = spacing(filled_s, max_gap_hours=None)
+    if not steps.regular:
+        return nothing
+    previous = np.maximum(np.searchsorted(filled_s, time_s, "right") - 1, 0)
+    distance_s = np.abs(time_s - filled_s[previous])
+    step_s = steps.usual_s.take(previous, mode="clip")
+    return is_blank & (distance_s > 0) & (distance_s < (1 - STEP_TOLERANCE) * step_s)
 
 
 def read_log(path: PathLike, options: ReadOptions) -> Log:
@@ -149,94 +203,86 @@ def read_log(path: PathLike, options: ReadOptions) -> Log:
 
 
 def log_from(raw: bytes, options: ReadOptions) -> Log:
+    """The log in a file's bytes."""
     table = find_table(read_sheets(raw, options.sheet, options.encoding), options)
-    notes, order = list(table.sheet.notes), _date_order(table, options)
-    stamps = _stamps(table, order)
-    rows = without_skipped_hours(table, data_rows(table, stamps, notes), stamps.clock_s)
-    rows, labels = where(table, rows, options.where)
-    keep, row_units = in_one_unit(table, rows, options, notes)
-    rows, labels = rows[keep], labels[keep]
-    steps_s = np.diff(stamps.clock_s[rows])
-    if (steps_s < 0).sum() > (steps_s > 0).sum():
-        rows, labels = rows[::-1], labels[::-1]
-    stamps = _with_last_midnights(stamps, rows)
+    notes = list(table.sheet.notes)
+    date_order = options.date_order or date_order_in_heading(table)
+    stamps = stamps_of(table, date_order)
 
-    def parse(cells: np.ndarray) -> np.ndarray:
-        # With the stamps beside them, days and months come in the same order for both.
-        both = np.append(cells, table.packed(table.date.index)[rows])
-        return parse_stamps(both, None, order, counts=False).clock_s[: len(cells)]
+    # Choose the rows.
+    rows = data_rows(table, stamps.clock_s, notes)
+    rows = without_skipped_hours(table, rows, stamps.clock_s)
+    rows, part_ids = rows_where(table, rows, options.where)
+    has_the_unit, row_units = in_one_unit(table, rows, options, notes)
+    rows = rows[has_the_unit]
+    part_ids = part_ids[has_the_unit]
 
-    marks = find_marks(table, rows, stamps, options.stamp, parse)
-    sure = options.file_timezone
-    zone = zone_named(sure) if sure else stated_zone(table.time_label, table.above)
-    known = marks.stamps_end, table.sheet.has_year, bool(sure)
-    clock = Clock(stamps.clock_s, stamps.utc_offset_s, labels, zone, *known)
+    # Find their times. Only the order of writing tells apart the hours that come twice in autumn.
+    if is_newest_first(stamps.clock_s[rows]):
+        rows = rows[::-1]
+        part_ids = part_ids[::-1]
+    stamps = stamps_in_rows(stamps, rows)
+    marks = find_marks(table, rows, stamps, options.stamp, date_order)
+    clock = _clock(table, stamps, part_ids, marks, options)
     time_s, utc_offset_s = standard_time(clock, options.timezone, notes)
-    by_time = np.argsort(time_s, kind="stable")
-    if skipped := int(np.isnan(time_s).sum()):
-        notes.append(f"Rows in the hour that the clocks skip were left out: {skipped}.")
-        by_time = by_time[:-skipped]
-    rows, time_s, labels = rows[by_time], time_s[by_time], labels[by_time]
+
+    # Sort them.
+    order = _time_order(time_s, notes)
     if marks.edges_s is not None:
-        marks = replace(marks, edges_s=marks.edges_s[by_time])
-    if repeats := int(((np.diff(time_s) == 0) & (np.diff(labels) == 0)).sum()):
+        marks = replace(marks, edges_s=marks.edges_s[order])
+    log = Log(
+        table=table,
+        rows=rows[order],
+        time_s=time_s[order],
+        part_ids=part_ids[order],
+        utc_offset_s=utc_offset_s,
+        marks=marks,
+        row_units=row_units,
+        decimal_mark=_default_decimal_mark(table, options.decimal),
+        notes=notes,
+    )
+    repeats = np.count_nonzero((np.diff(log.time_s) == 0) & (np.diff(log.part_ids) == 0))
+    if repeats:
         notes.append(f"Rows that repeat another's time were counted once: {repeats:,}.")
-    mark = _decimal_mark(table, options.decimal)
-    return Log(table, rows, time_s, labels, utc_offset_s, marks, row_units, mark, notes)
+    return log
 
 
-def _date_order(table: Table, options: ReadOptions) -> str | None:
-    spelled = re.search(r"\b(dd|mm)[-/.](mm|dd)[-/.]yy", table.date.label.lower())
-    return options.date_order or (spelled and {"dd": "day-first", "mm": "month-first"}[spelled[1]])
+def _clock(
+    table: Table, stamps: Stamps, part_ids: np.ndarray, marks: Marks, options: ReadOptions
+) -> Clock:
+    zone = (
+        zone_named(options.file_timezone)
+        if options.file_timezone
+        else stated_zone(table.time_label, table.above)
+    )
+    return Clock(
+        clock_s=stamps.clock_s,
+        offsets_s=stamps.utc_offset_s,
+        part_ids=part_ids,
+        zone=zone,
+        zone_is_certain=bool(options.file_timezone),
+        stamps_end=marks.stamps_end,
+        has_year=table.sheet.has_year,
+    )
 
 
-def _stamps(table: Table, order: str | None) -> Stamps:
-    times = table.packed(table.time_of_day.index) if table.time_of_day else None
-    counts = not any(map(is_stamp, table.date.sample))
-    stamps = parse_stamps(table.packed(table.date.index), times, order, counts)
-    for column in table.columns:
-        zones = column.sample and all(cell.lower() in ZONE_HOURS for cell in column.sample)
-        if zones and np.isnan(stamps.utc_offset_s).all():
-            codes, names = labels_of(table, np.arange(len(stamps.clock_s)), column)
-            hours = np.array([ZONE_HOURS.get(name.lower(), np.nan) for name in names])
-            return replace(stamps, utc_offset_s=3600 * hours[codes])
-    return stamps
+def _time_order(time_s: np.ndarray, notes: list[str]) -> np.ndarray:
+    """The positions that sort the times, without those that the clocks skip."""
+    order = np.argsort(time_s, kind="stable")  # NaN comes last.
+    skipped = np.count_nonzero(np.isnan(time_s))
+    if skipped:
+        notes.append(f"Rows in the hour that the clocks skip were left out: {skipped}.")
+    return order[: len(order) - skipped]
 
 
-def _with_last_midnights(stamps: Stamps, rows: np.ndarray) -> Stamps:
-    """The stamps of `rows`. Where 00:00 closes each day's rows, it means 24:00."""
-    clock_s = stamps.clock_s[rows]
-    back = np.flatnonzero(clock_s[1:] < clock_s[:-1]) + 1
-    back_s = clock_s[back - 1] - clock_s[back]
-    closing = back[(clock_s[back] % DAY_S == 0) & (back_s > DAY_S / 2) & (back_s < DAY_S)]
-    closes = len(closing) > 0 and len(closing) > np.count_nonzero(clock_s % DAY_S == 0) / 2
-    clock_s[closing] += DAY_S * closes
-    return Stamps(clock_s, stamps.utc_offset_s[rows], bool(stamps.counts_to_24 or closes))
-
-
-def _rows_where(holds: np.ndarray) -> Any:
-    """A slice where that is all of them, so that indexing copies nothing."""
-    return slice(None) if holds.all() else np.flatnonzero(holds)
-
-
-def _fillers(time_s: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The blanks of a column that has a longer step than the rows, as hours beside quarters."""
-    blank = np.isnan(values)
-    if blank.mean() > 0.02 and len(known_s := np.unique(time_s[~blank])) > 3:
-        steps = spacing(known_s, None)
-        last = np.maximum(np.searchsorted(known_s, time_s, "right") - 1, 0)
-        since_s, step_s = abs(time_s - known_s[last]), steps.usual_s.take(last, mode="clip")
-        return blank & steps.regular & (since_s > 0) & (since_s < 0.9 * step_s)
-    return np.zeros(len(values), bool)
-
-
-def _decimal_mark(table: Table, stated: str | None) -> str | None:
+def _default_decimal_mark(table: Table, stated: str | None) -> str | None:
     """The mark for a column whose own values, such as 1.234, leave it open."""
     if stated:
         return "." if stated == "point" else ","
-    cells = [cell for column in table.columns if column.is_numeric for cell in column.sample]
-    if marks := decimal_marks(cells):
-        return next(iter(marks)) if len(marks) == 1 else None
+    cells = [cell for column in table.numeric_columns for cell in column.sample]
+    proven_marks = list(decimal_marks(cells))
+    if proven_marks:
+        return proven_marks[0] if len(proven_marks) == 1 else None
     has_commas = any("," in cell for cell in cells)
     if table.sheet.separator == ";":  # Semicolons are there because the comma is taken.
         return "," if has_commas else None

@@ -1,152 +1,218 @@
 """Which end of its period a stamp marks, and where a bill's period begins and ends."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from geoheat_env.data._reading.cells.durations import DAY_S, HOUR_S
 from geoheat_env.data._reading.cells.packed import pack
-from geoheat_env.data._reading.cells.stamps import DAY_S, Stamps, show, span_end
-from geoheat_env.data._reading.cells.units import words
-from geoheat_env.data._reading.files.sheet import mapped
+from geoheat_env.data._reading.cells.stamp_columns import parse_stamps
+from geoheat_env.data._reading.cells.stamps import Stamps, show, span_end
+from geoheat_env.data._reading.cells.text import words
+from geoheat_env.data._reading.files.sheet import map_cells
 from geoheat_env.data._reading.tables.headings import names_end, names_start
 from geoheat_env.data._reading.tables.table import Table
 
-_DAYS = r"\b(days|tage|dagen|dage|dagar|jours|d[ií]as|giorni)\b"
-_LOOKS_BACK = r"\b(read|reading|bill|billed|invoice|statement|deliver\w+|relev[ée])\b|ablese|liefer"
+_DAYS_WORD = re.compile(r"\b(days|tage|dagen|dage|dagar|jours|d[ií]as|giorni)\b")
+# The date of a reading, a bill or a delivery comes after the use.
+_LOOKS_BACK = re.compile(
+    r"\b(read|reading|bill|billed|invoice|statement|deliver\w+|relev[ée])\b|ablese|liefer"
+)
+# The step is judged by the first stamps.
+_SAMPLE_STAMPS = 100_000
+# Rows that are further apart than days are read as bills.
+_LONGEST_LOGGED_STEP_S = 1.5 * DAY_S
+# A wrong guess would move the use by a whole period, which is too much for longer ones.
+_LONGEST_GUESSED_PERIOD_S = 20 * DAY_S
+# Some bills may be missing, so not every period has to meet the next one.
+_LEAST_SHARE_THAT_MEET = 0.6
 
 
 @dataclass(frozen=True)
 class Marks:
     """What the stamps mark. It matters for amounts and means, and not for a counter's readings.
 
-    `note` says how that was found, and `doubt` why it could not be. `edges_s`, (rows, 2), has the
-    seconds from each stamp to its period's start and end, where the file gives them.
+    Attributes:
+        stamps_end: whether each stamp ends its period, rather than starts it.
+        note: how that was decided, if the user should know.
+        ambiguity: why it could not be decided, if so.
+        edges_s: the seconds from each stamp to its period's start and end, (rows, 2), if the
+            file gives them.
     """
 
     stamps_end: bool = False
     note: str | None = None
-    doubt: str | None = None
+    ambiguity: str | None = None
     edges_s: np.ndarray | None = None
 
 
 def find_marks(
-    table: Table,
-    rows: np.ndarray,
-    stamps: Stamps,
-    stated: str | None,
-    parse: Callable[[np.ndarray], np.ndarray],
+    table: Table, rows: np.ndarray, stamps: Stamps, stated: str | None, date_order: str | None
 ) -> Marks:
-    """`stamps` are those of `rows`. `parse` reads other packed cells on the same clock."""
-    distinct_s = pd.unique(stamps.clock_s[:100_000])
-    steps_s = np.abs(np.diff(distinct_s))
-    step_s = float(np.median(steps_s)) if len(steps_s) else np.inf
-    known = None if stated is None else stated == "end"
-    if step_s > 1.5 * DAY_S:
-        return _of_bills(table, rows, stamps.clock_s, known, parse, step_s)
-    if known is not None:
-        return Marks(known)
-    if stamps.counts_to_24:
-        return Marks(True, "The days run to 24:00, so stamps were taken to end their intervals.")
+    """What the `stamps` of `rows` mark. `stated` is the user's "start" or "end", which wins."""
+    distances_s = np.abs(np.diff(pd.unique(stamps.clock_s[:_SAMPLE_STAMPS])))
+    step_s = float(np.median(distances_s)) if len(distances_s) else np.inf
+    stamps_end = None if stated is None else stated == "end"
+    if step_s > _LONGEST_LOGGED_STEP_S:
+        periods = _stated_periods(table, rows, stamps.clock_s, date_order)
+        return _marks_of_bills(table, stamps.clock_s, step_s, stamps_end, periods)
+
+    if stamps_end is not None:
+        return Marks(stamps_end=stamps_end)
+    if stamps.runs_to_24:
+        note = "The days run to 24:00, so stamps were taken to end their intervals."
+        return Marks(stamps_end=True, note=note)
     has_spans = any(map(span_end, (table.time_of_day or table.date).sample))
-    if table.sheet.stamps_start or has_spans or names_start(table.time_label):
-        return Marks()
+    if has_spans or _says_start(table):
+        return Marks(stamps_end=False)
     if names_end(table.time_label) and step_s < DAY_S:
-        return Marks(True, f"The stamps end their intervals, as {table.time_label!r} says.")
-    return _from_first_and_last(stamps, step_s)
+        note = f"The stamps end their intervals, as {table.time_label!r} says."
+        return Marks(stamps_end=True, note=note)
+    return _marks_by_first_and_last(stamps.clock_s, step_s)
 
 
-def _from_first_and_last(stamps: Stamps, step_s: float) -> Marks:
-    """An export of whole days that leaves out the first midnight and has the last one."""
-    first_s, last_s = stamps.clock_s.min(), stamps.clock_s.max()
-    if first_s % DAY_S != step_s or last_s % DAY_S:
-        return Marks()
-    found = f"The stamps run from {show(first_s)} to {show(last_s)}"
-    if step_s < 3600:
-        return Marks(True, f"{found}, so they were taken to end their intervals; see --stamp.")
-    # Whole days of a zone further west look the same.
-    return Marks(doubt=f"{found}, as if each ended its interval")
+def _says_start(table: Table) -> bool:
+    return table.sheet.stamps_start or names_start(table.time_label)
 
 
-def _of_bills(
+def _marks_by_first_and_last(clock_s: np.ndarray, step_s: float) -> Marks:
+    """If stamps end their intervals, whole days lack the first midnight and have the last one."""
+    first_s = clock_s.min()
+    last_s = clock_s.max()
+    if first_s % DAY_S != step_s or last_s % DAY_S != 0:
+        return Marks(stamps_end=False)
+    evidence = f"The stamps run from {show(first_s)} to {show(last_s)}"
+    if step_s < HOUR_S:
+        note = f"{evidence}, so they were taken to end their intervals; see --stamp."
+        return Marks(stamps_end=True, note=note)
+    # With hours, the whole days of a zone further west look the same.
+    return Marks(ambiguity=f"{evidence}, as if each ended its interval")
+
+
+@dataclass(frozen=True)
+class _Periods:
+    """The bills' periods according to one `source`, such as a second column of dates."""
+
+    source: str
+    edges_s: np.ndarray
+
+    @property
+    def stamps_end(self) -> bool:
+        """Whether the periods begin before their stamps."""
+        return bool(self.edges_s[0, 0] < 0)
+
+
+def _marks_of_bills(
     table: Table,
-    rows: np.ndarray,
     clock_s: np.ndarray,
-    known: bool | None,
-    parse: Callable[[np.ndarray], np.ndarray],
     step_s: float,
+    stamps_end: bool | None,
+    stated_periods: list[_Periods],
 ) -> Marks:
-    label = table.time_label
-    if known is None and (table.sheet.stamps_start or names_start(label)):
-        known = False
-    fitting = [
-        (name, edges_s)
-        for name, other_s in _other_ends(table, rows, clock_s, parse)
-        if (edges_s := _tiling(clock_s, other_s)) is not None
-    ]
-    if known is None and len({bool(edges_s[0, 0]) for _, edges_s in fitting}) == 1:
-        known = bool(fitting[0][1][0, 0])
-    if known is None and (names_end(label) or re.search(_LOOKS_BACK, words(label))):
-        known = True
-    for name, edges_s in fitting:
-        if bool(edges_s[0, 0]) == known:
-            note = f"Each date {'ends' if known else 'starts'} a period, as long as {name} says."
-            return Marks(bool(known), note, edges_s=edges_s)
-    if months := _calendar_months(clock_s, known):
+    if stamps_end is None:
+        stamps_end = _whether_bills_end(table, stated_periods)
+    side = "end" if stamps_end else "start"
+    for periods in stated_periods:
+        if periods.stamps_end == stamps_end:
+            note = f"Each date {side}s a period, as long as {periods.source} says."
+            return Marks(stamps_end=periods.stamps_end, note=note, edges_s=periods.edges_s)
+    if months := _calendar_months(clock_s, stamps_end):
         return months
-    if known is None and step_s > 20 * DAY_S:
-        return Marks(doubt=f"{label or 'A date'!r} may start or end its period of some weeks")
-    side, guessed = ("end", "first") if known else ("start", "last")
+    if stamps_end is None and step_s > _LONGEST_GUESSED_PERIOD_S:
+        label = table.time_label or "A date"
+        return Marks(ambiguity=f"{label!r} may start or end its period of some weeks")
+    guessed = "first" if stamps_end else "last"
     note = (
         f"Each date was taken to {side} its period (--stamp), and the {guessed} to be a usual one."
     )
-    return Marks(bool(known), note)
+    return Marks(stamps_end=bool(stamps_end), note=note)
+
+
+def _whether_bills_end(table: Table, stated_periods: list[_Periods]) -> bool | None:
+    """Whether the file shows that its dates end their periods; None if it leaves that open."""
+    if _says_start(table):
+        return False
+    answers = {periods.stamps_end for periods in stated_periods}
+    if len(answers) == 1:
+        return answers.pop()
+    if names_end(table.time_label) or _LOOKS_BACK.search(words(table.time_label)):
+        return True
+    return None
+
+
+def _stated_periods(
+    table: Table, rows: np.ndarray, clock_s: np.ndarray, date_order: str | None
+) -> list[_Periods]:
+    """Each way to read periods from the table in which they follow one another."""
+    periods = []
+    for source, other_ends_s in _other_ends(table, rows, clock_s, date_order):
+        edges_s = _edges_if_periods_meet(clock_s, other_ends_s)
+        if edges_s is not None:
+            periods.append(_Periods(source, edges_s))
+    return periods
 
 
 def _other_ends(
-    table: Table, rows: np.ndarray, clock_s: np.ndarray, parse: Callable[[np.ndarray], np.ndarray]
+    table: Table, rows: np.ndarray, clock_s: np.ndarray, date_order: str | None
 ) -> Iterator[tuple[str, np.ndarray]]:
-    """Whatever may be the other end of each row's period."""
+    """Whatever may be the other end of each row's period, with its name for a note."""
+
+    def parse(cells: np.ndarray) -> np.ndarray:
+        # Parsed together with the stamps, they get the same order of day and month.
+        together = np.append(cells, table.packed(table.date.index)[rows])
+        return parse_stamps(together, date_order).clock_s[: len(cells)]
+
     for column in table.other_dates:
         yield repr(column.name), parse(table.packed(column.index)[rows])
     if any(map(span_end, table.date.sample)):
-        yield "its span", parse(pack(mapped(table.cells(rows)[:, table.date.index], span_end)))
+        spans = table.cells(rows)[:, table.date.index]
+        yield "its span", parse(pack(map_cells(spans, span_end)))
     for column in table.columns:
-        if re.search(_DAYS, words(column.name)):
+        if _DAYS_WORD.search(words(column.name)):
             days = pd.to_numeric(table.cells(rows)[:, column.index], errors="coerce")
-            yield from ((repr(column.name), clock_s + side * DAY_S * days) for side in (1, -1))
+            yield repr(column.name), clock_s + DAY_S * days
+            yield repr(column.name), clock_s - DAY_S * days
 
 
-def _tiling(clock_s: np.ndarray, other_s: np.ndarray) -> np.ndarray | None:
+def _edges_if_periods_meet(clock_s: np.ndarray, other_ends_s: np.ndarray) -> np.ndarray | None:
     """The periods' edges, if most periods between these ends meet their neighbour."""
-    lengths_s = other_s - clock_s
+    lengths_s = other_ends_s - clock_s
     if not ((lengths_s > 0).all() or (lengths_s < 0).all()):
         return None
     edges_s = np.column_stack([np.minimum(lengths_s, 0), np.maximum(lengths_s, 0)])
-    periods_s = np.unique(clock_s[:, None] + edges_s, axis=0)
-    between = np.round((periods_s[1:, 0] - periods_s[:-1, 1]) / DAY_S)
-    for last_day in (0, 1):  # A bill may name its last day, or the next bill's first.
-        if not len(between) or np.mean(between == last_day) > 0.6:
-            return edges_s + np.array([0, last_day * DAY_S])
+    starts_s, ends_s = np.unique(clock_s[:, None] + edges_s, axis=0).T
+    days_between = np.round((starts_s[1:] - ends_s[:-1]) / DAY_S)
+    if not len(days_between) or np.mean(days_between == 0) > _LEAST_SHARE_THAT_MEET:
+        return edges_s
+    if np.mean(days_between == 1) > _LEAST_SHARE_THAT_MEET:
+        edges_s[:, 1] += DAY_S  # Each bill names its last day, which belongs to its period.
+        return edges_s
     return None
 
 
-def _calendar_months(clock_s: np.ndarray, known: bool | None) -> Marks | None:
-    """Stamps that all lie on a month's first day, or all on its last."""
-    for last_day in (0, 1):
-        days = (clock_s // DAY_S + last_day).astype("int64").astype("datetime64[D]")
-        months = days.astype("datetime64[M]")
-        if (months != days).any() or (last_day and known is False):
-            continue
-        stamps_end = bool(known or last_day)
-        distances = np.diff(np.unique(months)).astype(int)
-        count = int(distances.min()) if len(distances) else 1
-        ends = np.column_stack([months - count, months] if stamps_end else [months, months + count])
-        edges_s = ends.astype("datetime64[s]").astype("int64") - clock_s[:, None] // DAY_S * DAY_S
-        note = (
-            f"Each date was taken to {'end' if stamps_end else 'start'} whole months; see --stamp."
-        )
-        return Marks(stamps_end, note, edges_s=edges_s)
-    return None
+def _calendar_months(clock_s: np.ndarray, stamps_end: bool | None) -> Marks | None:
+    """The marks of stamps that all lie on a month's first day, or all on its last."""
+    days = (clock_s // DAY_S).astype("int64").astype("datetime64[D]")
+    if _are_firsts_of_months(days):
+        boundaries = days.astype("datetime64[M]")
+    elif stamps_end is not False and _are_firsts_of_months(days + 1):
+        boundaries = (days + 1).astype("datetime64[M]")
+        stamps_end = True
+    else:
+        return None
+
+    distances = np.diff(np.unique(boundaries)).astype(int)
+    months_per_bill = int(distances.min()) if len(distances) else 1
+    starts = boundaries - months_per_bill if stamps_end else boundaries
+    periods = np.column_stack([starts, starts + months_per_bill])
+    edges_s = (periods.astype("datetime64[s]") - days[:, None]).astype(float)
+    side = "end" if stamps_end else "start"
+    note = f"Each date was taken to {side} whole months; see --stamp."
+    return Marks(stamps_end=bool(stamps_end), note=note, edges_s=edges_s)
+
+
+def _are_firsts_of_months(days: np.ndarray) -> bool:
+    return bool((days.astype("datetime64[M]") == days).all())

@@ -14,7 +14,7 @@ from pytest import approx
 
 from geoheat_env import GeoHeatError
 from geoheat_env.data import inspect_file, read_meter
-from geoheat_env.data._reading.files import source
+from geoheat_env.data._reading.files import limits
 
 TIMES = pd.date_range("2023-01-15", periods=48, freq="h")
 KW = np.random.default_rng(0).uniform(0.2, 4, 48).round(3)
@@ -23,19 +23,26 @@ MONTHLY = [3000, 2600, 2000, 1100, 500, 250, 200, 200, 400, 1200, 2200, 2900]
 
 
 def text(header, row, footer=""):
+    """A file with the line `row(time, kw)` for each of the 48 hours."""
     return "\n".join([header, *map(row, TIMES, KW), footer])
 
 
 def wide(headings, total=False):
-    rows = [[f"{TIMES[24 * d]:%d/%m/%Y}", *KW[24 * d : 24 * d + 24]] for d in range(2)]
-    rows = [["Day", *headings] + ["Total"] * total, *(r + [sum(r[1:])] * total for r in rows)]
-    return "Unit: kWh\n\n" + "\n".join(";".join(map(str, r)).replace(".", ",") for r in rows)
+    """A file with a row for each of the two days, and perhaps a last column of totals."""
+    rows = [["Day", *headings, "Total"] if total else ["Day", *headings]]
+    for midnight, day_kw in zip(TIMES[::24], KW.reshape(2, 24), strict=True):
+        row = [f"{midnight:%d/%m/%Y}", *day_kw]
+        if total:
+            row.append(sum(day_kw))
+        rows.append(row)
+    lines = [";".join(map(str, row)).replace(".", ",") for row in rows]
+    return "Unit: kWh\n\n" + "\n".join(lines)
 
 
 def green_button(series, offset_s=3600):
-    """`series` has (unit code, power of ten, values) for each meter."""
+    """`series` has (unit code, power of ten, values) for each meter `n`."""
     entries = [f"<LocalTimeParameters><tzOffset>{offset_s}</tzOffset></LocalTimeParameters>"]
-    for at, (code, power, values) in enumerate(series):
+    for n, (code, power, values) in enumerate(series):
         readings = "".join(
             f"<e:IntervalReading><e:timePeriod><e:duration>3600</e:duration><e:start>"
             f"{t.timestamp() - offset_s:.0f}</e:start></e:timePeriod><e:value>{v:.0f}</e:value>"
@@ -43,9 +50,9 @@ def green_button(series, offset_s=3600):
             for t, v in zip(TIMES, values, strict=True)
         )
         entries += [
-            f'<link rel="up" href="m/{at}/blocks"/><e:IntervalBlock>{readings}</e:IntervalBlock>',
-            f'<link rel="related" href="m/{at}/blocks"/><link rel="related" href="type/{at}"/>',
-            f'<link rel="self" href="type/{at}"/><e:ReadingType><e:uom>{code}</e:uom>'
+            f'<link rel="up" href="m/{n}/blocks"/><e:IntervalBlock>{readings}</e:IntervalBlock>',
+            f'<link rel="related" href="m/{n}/blocks"/><link rel="related" href="type/{n}"/>',
+            f'<link rel="self" href="type/{n}"/><e:ReadingType><e:uom>{code}</e:uom>'
             f"<e:powerOfTenMultiplier>{power}</e:powerOfTenMultiplier></e:ReadingType>",
         ]
     body = "".join(f"<entry>{entry}</entry>" for entry in entries)
@@ -114,6 +121,7 @@ REGISTERS = text(
     "From,Register,kWh",
     lambda t, v: f"{t},{'Day' if 7 <= t.hour < 22 else 'Night'},{v}\n{t},Injection,0.2",
 )
+# For each: the file, the flag that its refusal must name, and the options that then read it.
 NEEDS_A_FLAG = {
     "CCF": (
         text("t,Gas (CCF)", lambda t, v: f"{t},{v / 28.316847}"),
@@ -184,7 +192,7 @@ def test_the_message_leads_to_the_right_value(write, name):
 
 
 def test_the_second_of_two_columns_with_units(write):
-    content = NEEDS_A_FLAG["hours beside quarters"][0]
+    content, _, _ = NEEDS_A_FLAG["hours beside quarters"]
     assert_same_hours(read_meter(write(content), column="Quarter", unit="kWh"))
 
 
@@ -196,14 +204,16 @@ def test_two_counters_under_two_labels(write):
         f"{t + HOUR},{'day' if d else 'night'},{r}"
         for t, d, r in zip(TIMES, day, readings, strict=True)
     ]
-    path, labels = write("\n".join(["t,rate,kWh", *rows])), ["rate=day", "rate=night"]
+    path = write("\n".join(["t,rate,kWh", *rows]))
+    labels = ["rate=day", "rate=night"]
     with pytest.raises(GeoHeatError, match="--cumulative"):
         read_meter(path, where=labels)
     assert_same_hours(read_meter(path, where=labels, cumulative=True))
 
 
 def zipped(raw, names=("meter.csv",)):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for name in names:
             archive.writestr(name, raw)
     return buffer.getvalue()
@@ -216,13 +226,13 @@ def test_a_compressed_file_reads_within_the_same_limits(write, monkeypatch, comp
     with pytest.raises(GeoHeatError, match="cut short"):
         read_meter(write(raw[:-20]))
     for limit, size in (("MOST_ROWS", 40), ("MOST_BYTES", len(PLAIN) - 1)):
-        monkeypatch.setattr(source, limit, size)
+        monkeypatch.setattr(limits, limit, size)
         with pytest.raises(GeoHeatError, match=f"limit of {size:,}"):
             read_meter(write(raw))
 
 
 def test_xml_has_the_same_limit(write, monkeypatch):
-    monkeypatch.setattr(source, "MOST_ROWS", 40)
+    monkeypatch.setattr(limits, "MOST_ROWS", 40)
     with pytest.raises(GeoHeatError, match="limit of 40 rows"):
         read_meter(write(SAME_HOURS["green button"]))
 
@@ -257,7 +267,7 @@ def test_a_bare_profile_is_a_year(write, header, row, per_hour):
     kw = np.random.default_rng(1).uniform(0, 3, 8760 * per_hour).round(2)
     rows = (row.format(i=i + 1, v=v, c=str(v).replace(".", ",")) for i, v in enumerate(kw))
     meter = read_meter(write("\n".join([header, *rows, ""])), timezone="Europe/Berlin")
-    assert str(meter.start)[4:] == "-01-01T00"
+    assert str(meter.start).endswith("-01-01T00")
     np.testing.assert_allclose(meter.hourly_kw, kw.reshape(8760, -1).mean(axis=1))
 
 
@@ -278,7 +288,9 @@ def test_a_bare_profile_is_a_year(write, header, row, per_hour):
     ],
 )
 def test_months(write, header, stamp):
-    firsts, day = pd.date_range("2023", periods=13, freq="MS"), pd.Timedelta(days=1)
+    """A stamp has the month's first day (0), its last (1), the next (2) or a later one (3)."""
+    firsts = pd.date_range("2023", periods=13, freq="MS")
+    day = pd.Timedelta(days=1)
     rows = [
         f"{stamp.format(first, after - day, after, after + 9 * day)},{kwh}"
         for first, after, kwh in zip(firsts, firsts[1:], MONTHLY, strict=False)
@@ -290,7 +302,8 @@ def test_months(write, header, stamp):
 
 
 def test_bills_whose_dates_end_their_periods(write):
-    dates, days = ["2023-01-18", "2023-02-17", "2023-03-20", "2023-04-19"], [31, 30, 31, 30]
+    dates = ["2023-01-18", "2023-02-17", "2023-03-20", "2023-04-19"]
+    days = [31, 30, 31, 30]
     summary = inspect_file(write({"Date": dates, "kWh": MONTHLY[:4], "Number of Days": days}))
     assert (summary["start"], summary["end"]) == ("2022-12-18 00:00", "2023-04-19 00:00")
     assert inspect_file(write({"Read on": dates, "kWh": MONTHLY[:4]}))["end"] == summary["end"]
@@ -347,9 +360,12 @@ def test_a_stray_cell_in_the_last_row_and_column(tmp_path, other_sheet):
     book = openpyxl.Workbook()
     for row in [("time", "kWh"), *zip(TIMES, KW, strict=True)]:
         book.active.append(row)
-    (book.create_sheet() if other_sheet else book.active)["XFD1048576"] = "x"
-    book.save(path := tmp_path / "meter.xlsx")
-    assert_same_hours(meter := read_meter(path))
+    sheet = book.create_sheet() if other_sheet else book.active
+    sheet["XFD1048576"] = "x"
+    path = tmp_path / "meter.xlsx"
+    book.save(path)
+    meter = read_meter(path)
+    assert_same_hours(meter)
     assert "XFD1048576" in " ".join(meter.summary["notes"])
 
 
@@ -396,7 +412,8 @@ def test_a_year_in_a_row_and_quarters(write):
 
 
 def test_a_few_readings_are_not_summed_in_silence(write):
-    dates, readings = pd.date_range("2023", periods=4, freq="MS"), [1000, 1280, 1480, 1590]
+    dates = pd.date_range("2023", periods=4, freq="MS")
+    readings = [1000, 1280, 1480, 1590]
     with pytest.raises(GeoHeatError, match="--cumulative"):
         read_meter(write({"Date": dates, "Meter reading (kWh)": readings}))
     assert "never fall" in " ".join(inspect_file(write({"Date": dates, "kWh": readings}))["notes"])
@@ -404,6 +421,6 @@ def test_a_few_readings_are_not_summed_in_silence(write):
 
 def test_a_zone_on_the_repeated_hour_alone(write):
     times = pd.date_range("2023-10-29", periods=25, freq="h", tz="Europe/Berlin")
-    stamps = [f"{t:%d/%m/%Y %T}" + f" ({t:%Z})" * (t.hour == 2) for t in times]
+    stamps = [t.strftime("%d/%m/%Y %T (%Z)" if t.hour == 2 else "%d/%m/%Y %T") for t in times]
     meter = read_meter(write({"MTU (CET/CEST)": stamps, "kW": KW[:25]}))
     np.testing.assert_allclose(meter.hourly_kw, KW[:25])

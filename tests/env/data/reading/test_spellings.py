@@ -11,7 +11,7 @@ import pytest
 from geoheat_env import GeoHeatError
 from geoheat_env.data import read_meter
 from geoheat_env.data._reading import ReadOptions, read_log
-from geoheat_env.data._reading.files import source
+from geoheat_env.data._reading.files import limits
 
 TIMES = pd.date_range("2024-02-03", periods=72, freq="h")
 KW = np.random.default_rng(0).uniform(0.2, 4, 72).round(3)
@@ -19,10 +19,11 @@ HOUR = pd.Timedelta(hours=1)
 
 
 def text(header="time,heat_kw", row=lambda t, v: f"{t},{v}", footer=""):
+    """A file with the line `row(time, kw)` for each of the 72 hours."""
     return "\n".join([header, *map(row, TIMES, KW), footer])
 
 
-def dated(pattern):
+def with_stamps_as(pattern):
     return text(row=lambda t, v: f'"{t:{pattern}}",{v}')
 
 
@@ -37,7 +38,7 @@ SPELLINGS = {
     "decimal comma": text("Zeit;Wärme [kW]", lambda t, v: f"{t:%d.%m.%Y %H:%M};{comma(v)}"),
     "quoted comma": text(row=lambda t, v: f'{t},"{comma(v)}"'),
     "thousands": text(
-        "t;P (W)", lambda t, v: f"{t};" + f"{v * 1e3:_.1f}".translate({46: 44, 95: 46})
+        "t;P (W)", lambda t, v: f"{t};" + f"{v * 1e3:_.1f}".replace(".", ",").replace("_", ".")
     ),
     "units in cells": text("time,heat", lambda t, v: f"{t},{v} kW"),
     "title and unit rows": text("sep=,\nMy house\nFrom,2024-02-03\n\ntime,heat\n,[kW]"),
@@ -47,7 +48,7 @@ SPELLINGS = {
     "total of a period": text(footer=f"03.02.2024 - 05.02.2024,{KW.sum()}"),
     "summary above": text("From,Days\n2024-02-03,3\n\ntime,heat_kw"),
     "pasted twice": text() + text(),
-    "newest first": "\n".join(["time,heat_kw", *text().split("\n")[:0:-1]]),
+    "newest first": "\n".join(["time,heat_kw", *reversed(text().split("\n")[1:])]),
     "columns reversed": text("heat_kw,time", lambda t, v: f"{v},{t}"),
     "date and time": text("date,time,kWh", lambda t, v: f"{t:%d/%m/%Y,%H:%M},{v}"),
     "time spans": text("date,time,kWh", lambda t, v: f"{t:%Y-%m-%d,%H:%M}-{t + HOUR:%H:%M},{v}"),
@@ -55,11 +56,11 @@ SPELLINGS = {
     "hours 1 to 24": text("date,hour,kWh", lambda t, v: f"{t:%Y-%m-%d},{t.hour + 1},{v}"),
     "end then start": text("end,start,kWh", lambda t, v: f"{t + HOUR},{t},{v}"),
     "midnight dropped": text().replace(" 00:00:00", ""),
-    "american": dated("%m/%d/%Y %I:%M %p"),
-    "two-digit year": dated("%d-%m-%y %H:%M"),
-    "month name": dated("%a, %b %d, %Y %H:%M"),
-    "compact": dated("%Y%m%d%H%M"),
-    "milliseconds": dated("%Y-%m-%dT%H:%M:%S.000Z"),
+    "american": with_stamps_as("%m/%d/%Y %I:%M %p"),
+    "two-digit year": with_stamps_as("%d-%m-%y %H:%M"),
+    "month name": with_stamps_as("%a, %b %d, %Y %H:%M"),
+    "compact": with_stamps_as("%Y%m%d%H%M"),
+    "milliseconds": with_stamps_as("%Y-%m-%dT%H:%M:%S.000Z"),
     "unix": text("timestamp,kW", lambda t, v: f"{t.timestamp():.0f},{v}"),
     "excel days": text("date,kW", lambda t, v: f"{t.timestamp() / 86400 + 25569:.8f},{v}"),
     "MWh": text("time,heat_mwh", lambda t, v: f"{t},{v / 1000:e}"),
@@ -69,6 +70,7 @@ SPELLINGS = {
     ),
 }
 STACKED = text("time,meter,kW", lambda t, v: f"{t},heat,{v}\n{t},light,1")
+# For each: the file, the flag that its refusal must name, and the options that then read it.
 NEEDS_A_FLAG = {
     "no unit": (text("time,heat"), "--unit", {"unit": "kW"}),
     "no header": (text(""), "--unit", {"unit": "kw"}),
@@ -136,7 +138,8 @@ def test_workbook(tmp_path):
     sheet.append(["Date", "Time", "Heat (kW)"])
     for time, value in zip(TIMES, KW, strict=True):
         sheet.append([time.date(), time.time(), value])
-    book.save(path := tmp_path / "meter.xlsx")
+    path = tmp_path / "meter.xlsx"
+    book.save(path)
     assert_clean(read_meter(path))
     book.copy_worksheet(sheet)
     book.save(path)
@@ -168,7 +171,7 @@ def test_a_fault_is_named(write, content, message):
 
 @pytest.mark.parametrize("limit", ["MOST_ROWS", "MOST_BYTES"])
 def test_size_limit(write, monkeypatch, limit):
-    monkeypatch.setattr(source, limit, 50)
+    monkeypatch.setattr(limits, limit, 50)
     with pytest.raises(GeoHeatError, match="limit of 50"):
         read_meter(write(text()))
 
@@ -179,15 +182,17 @@ def mutated(rng):
     raw = bytearray(b"".join(lines[: rng.choice([3, 9, 30])]))
     pieces = [*'",;\t\n-:./ 09e+TZ\0³٣', "1e999", "9" * 30, "24:00", "kWh", "m3", "nan", "+99:99"]
     for _ in range(rng.choice([1, 1, 2, 6])):
-        at = rng.randrange(len(raw) + 1)
-        piece = rng.choice([rng.choice(pieces).encode(), rng.randbytes(1), b"", raw[:at][-30:]])
-        raw[at : at + rng.choice([0, 1, 5])] = piece
+        start = rng.randrange(len(raw) + 1)
+        text_before = raw[max(start - 30, 0) : start]
+        piece = rng.choice([rng.choice(pieces).encode(), rng.randbytes(1), b"", text_before])
+        raw[start : start + rng.choice([0, 1, 5])] = piece
     choices = {"unit": "kWh", "cumulative": True, "timezone": "Europe/Oslo", "stamp": "end"}
     return bytes(raw), {key: value for key, value in choices.items() if rng.random() < 0.15}
 
 
 def test_a_damaged_file_reads_or_is_refused(write):
-    rng, totals = random.Random(0), []
+    rng = random.Random(0)
+    totals = []
     for _ in range(300):
         raw, options = mutated(rng)
         with contextlib.suppress(GeoHeatError):
@@ -201,10 +206,10 @@ def test_numbers_are_read_as_python_reads_them(write):
     values = rng.normal(size=500) * 10.0 ** rng.integers(-6, 9, 500)
     texts = [f"{v:{rng.choice(['.0f', '.3f', '+.2f', '.12f', 'e', ''])}}" for v in values]
     times = pd.date_range("2024", periods=500, freq="h")
-    found = [
+    logs = [
         read_log(write({"t": times, "kW": texts}), ReadOptions()),
         read_log(write({"t": times, "kW": map(comma, texts)}), ReadOptions()),
     ]
-    for log in found:
+    for log in logs:
         read = log.series(log.table.columns[0]).values
-        np.testing.assert_allclose(read, [float(each) for each in texts], rtol=1e-15)
+        np.testing.assert_allclose(read, [float(number) for number in texts], rtol=1e-15)
