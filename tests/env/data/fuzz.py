@@ -18,6 +18,8 @@ import traceback
 import warnings
 import zipfile
 from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -29,8 +31,11 @@ from geoheat_env import GeoHeatError, load_scenario
 from geoheat_env._support import read_archive, write_archive
 from geoheat_env.data import inspect_file
 
-CASE_S, CASE_BYTES = 5, 10**9
+# A sound reader needs far less than this for any of these small files.
+CASE_S = 5
+CASE_BYTES = 10**9
 TIMES = pd.date_range("2023-03-25", periods=40, freq="h")
+# What is put into a file to damage it: single characters, and then longer texts.
 PIECES = [
     *"\",;\t\n\r-:./ 09e+TZ\0³٣[]{}<>=#'\\",
     "a.",
@@ -41,16 +46,22 @@ PIECES = [
     "24:00",
     "1 ",
 ]
+# What a number is replaced with.
 NUMBERS = ["0", "-1", "1e999", "1e-320", "nan", "inf", "9" * 18, "9" * 99, "9" * 400, "2100", "99"]
+# Each of these is passed to the reader now and then.
 OPTIONS = {"unit": "kWh", "cumulative": True, "timezone": "Europe/Oslo", "stamp": "end"}
 
 
 def rows(head, row, times=TIMES):
-    return "\n".join([head, *(row(t, 100 + 7 * (i % 9)) for i, t in enumerate(times))])
+    """The text of a file: `head`, and then `row(time, value)` for each time."""
+    lines = [row(time, 100 + 7 * (index % 9)) for index, time in enumerate(times)]
+    return "\n".join([head, *lines])
 
 
 def meter_texts():
-    days, hours = pd.date_range("2023-01-01", periods=14), range(1, 25)
+    """Sound files in many layouts and formats."""
+    days = pd.date_range("2023-01-01", periods=14)
+    hours = range(1, 25)
     reading = (
         "<IntervalReading><timePeriod><duration>3600</duration><start>{}</start></timePeriod>"
         "<value>{}</value></IntervalReading>"
@@ -85,64 +96,101 @@ def meter_texts():
 
 def damaged(raw, rng):
     for _ in range(rng.choice([1, 1, 2, 4])):
-        at, numbers = rng.randrange(len(raw) + 1), list(re.finditer(rb"\d+", raw[:5000]))
-        end, piece = at + rng.choice([0, 1, 5]), rng.choice(PIECES).encode()
-        match rng.randrange(6):
-            case 0 if numbers:
-                (at, end), piece = rng.choice(numbers).span(), rng.choice(NUMBERS).encode()
-            case 1:
-                piece = rng.choice([piece, raw[at : at + 4]]) * rng.choice([40, 900, 50_000])
-            case 2:
-                piece = rng.choice([b"", rng.randbytes(1), raw[:at][-60:]])
-            case 3 if rng.random() < 0.3:
-                end = len(raw)
-        raw = raw[:at] + piece + raw[end:]
+        raw = damaged_once(raw, rng)
     return raw
+
+
+def damaged_once(raw, rng):
+    """Replace `raw[start:end]` with a piece. By default, both are short."""
+    start = rng.randrange(len(raw) + 1)
+    end = start + rng.choice([0, 1, 5])
+    piece = rng.choice(PIECES).encode()
+    numbers = list(re.finditer(rb"\d+", raw[:5000]))
+    match rng.choice(["number", "repetition", "noise", "cut", "piece", "piece"]):
+        case "number" if numbers:
+            start, end = rng.choice(numbers).span()
+            piece = rng.choice(NUMBERS).encode()
+        case "repetition":
+            piece = rng.choice([piece, raw[start : start + 4]]) * rng.choice([40, 900, 50_000])
+        case "noise":
+            text_before = raw[max(start - 60, 0) : start]
+            piece = rng.choice([b"", rng.randbytes(1), text_before])
+        case "cut" if rng.random() < 0.3:
+            end = len(raw)
+    return raw[:start] + piece + raw[end:]
 
 
 def damaged_inside(raw, rng):
     """A zip file with one damaged member, and sound checksums."""
     archive = zipfile.ZipFile(io.BytesIO(raw))
     chosen = rng.choice([name for name in archive.namelist() if re.search("sheet1|npy", name)])
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as copy:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as copy:
         for name in archive.namelist():
-            part = archive.read(name)
-            copy.writestr(name, damaged(part, rng) if name == chosen else part)
+            member = archive.read(name)
+            copy.writestr(name, damaged(member, rng) if name == chosen else member)
     return buffer.getvalue()
 
 
-def kinds(path):
-    """For each kind of file: its weight, how to make a damaged one, and how to read it."""
-    texts = [text.encode() for text in meter_texts()]
+def sound_workbook():
     book = openpyxl.Workbook()
-    for row in [("time", "kWh"), *zip(TIMES, range(40, 0, -1), strict=True)]:
-        book.active.append(row)
-    book.save(sheet := io.BytesIO())
-    load_scenario("market").replace(
-        tank={"ambient_c": {"values": [18.5] * 200, "repeat": True}}
-    ).save(path)
-    scenarios = [path.read_bytes(), b'base = "spot"\n[time]\nsteps = 48\n[weeks]\nstart_days = 9\n']
-    write_archive(path, "x", 1, {"a": [1, {"b": 2.5}]}, {"values": np.arange(9.0)})
-    archive = path.read_bytes()
+    book.active.append(("time", "kWh"))
+    for index, time in enumerate(TIMES):
+        book.active.append((time, len(TIMES) - index))
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
 
-    def meter(rng):
+
+def sound_scenarios(path):
+    ambient_c = {"values": [18.5] * 200, "repeat": True}
+    load_scenario("market").replace(tank={"ambient_c": ambient_c}).save(path)
+    return [path.read_bytes(), b'base = "spot"\n[time]\nsteps = 48\n[weeks]\nstart_days = 9\n']
+
+
+def sound_archive(path):
+    write_archive(path, "x", 1, {"a": [1, {"b": 2.5}]}, {"values": np.arange(9.0)})
+    return path.read_bytes()
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of file: how often to try it, how to make a damaged one, and how to read that."""
+
+    name: str
+    weight: int
+    make: Callable[[random.Random], bytes]
+    read: Callable[[random.Random], object]
+
+
+def kinds_of_file(path):
+    texts = [text.encode() for text in meter_texts()]
+    compressed = gzip.compress(texts[0], mtime=0)
+    workbook = sound_workbook()
+    scenarios = sound_scenarios(path)
+    archive = sound_archive(path)
+
+    def inspect(rng):
         options = {key: value for key, value in OPTIONS.items() if rng.random() < 0.1}
         json.dumps(inspect_file(path, **options), allow_nan=False)
 
-    def stored(_):
-        read_archive(path, "x", 1)
-
-    return {
-        "text": (20, lambda rng: damaged(rng.choice(texts), rng), meter),
-        "gz": (1, lambda rng: damaged(gzip.compress(texts[0], mtime=0), rng), meter),
-        "xlsx": (1, lambda rng: damaged_inside(sheet.getvalue(), rng), meter),
-        "toml": (
-            10,
-            lambda rng: damaged(rng.choice(scenarios), rng),
-            lambda _: load_scenario(path),
+    return [
+        Kind("text", weight=20, make=lambda rng: damaged(rng.choice(texts), rng), read=inspect),
+        Kind("gz", weight=1, make=lambda rng: damaged(compressed, rng), read=inspect),
+        Kind("xlsx", weight=1, make=lambda rng: damaged_inside(workbook, rng), read=inspect),
+        Kind(
+            "toml",
+            weight=10,
+            make=lambda rng: damaged(rng.choice(scenarios), rng),
+            read=lambda _: load_scenario(path),
         ),
-        "npz": (4, lambda rng: rng.choice([damaged, damaged_inside])(archive, rng), stored),
-    }
+        Kind(
+            "npz",
+            weight=4,
+            make=lambda rng: rng.choice([damaged, damaged_inside])(archive, rng),
+            read=lambda _: read_archive(path, "x", 1),
+        ),
+    ]
 
 
 class TooSlow(BaseException):
@@ -153,35 +201,46 @@ def interrupt(*_):
     raise TooSlow
 
 
+def last_lines_in_geoheat(error):
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = [frame for frame in frames if "geoheat_env" in frame.filename]
+    return [f"{Path(frame.filename).name}:{frame.lineno}" for frame in ours[-3:]]
+
+
 def fuzz(seeds, path):
-    made, counts, failures = kinds(path), Counter(), []
+    kinds = kinds_of_file(path)
+    counts = Counter()
+    failures = []
     for seed in seeds:
         rng = random.Random(seed)
-        (kind,) = rng.choices(list(made), [weight for weight, _, _ in made.values()])
-        _, make, read = made[kind]
-        path.write_bytes(make(rng))
+        (kind,) = rng.choices(kinds, weights=[kind.weight for kind in kinds])
+        path.write_bytes(kind.make(rng))
         signal.setitimer(signal.ITIMER_PROF, CASE_S)
         try:
-            read(rng)
-            counts[f"{kind} read"] += 1
+            kind.read(rng)
+            counts[f"{kind.name} read"] += 1
         except GeoHeatError:
-            counts[f"{kind} refused"] += 1
+            counts[f"{kind.name} refused"] += 1
         except (Exception, TooSlow) as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            ours = [f"{Path(f.filename).name}:{f.lineno}" for f in frames if "_env" in f.filename]
-            failures.append(f"seed {seed}, {kind}: {error!r:.100} at {ours[-3:]}")
+            lines = last_lines_in_geoheat(error)
+            failures.append(f"seed {seed}, {kind.name}: {error!r:.100} at {lines}")
         finally:
             signal.setitimer(signal.ITIMER_PROF, 0)
     return {"counts": counts, "failures": failures}
 
 
-if __name__ == "__main__":
+def main():
     import pvlib  # noqa: F401 (so that its import counts against no case)
 
-    first, cases = map(int, sys.argv[1:])
-    cap = psutil.Process().memory_info().vms + CASE_BYTES
-    resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+    first_seed, cases = map(int, sys.argv[1:])
+    most_bytes = psutil.Process().memory_info().vms + CASE_BYTES
+    resource.setrlimit(resource.RLIMIT_AS, (most_bytes, most_bytes))
     signal.signal(signal.SIGPROF, interrupt)
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
-        print(json.dumps(fuzz(range(first, first + cases), Path(folder) / "case.dat"), indent=1))
+        report = fuzz(range(first_seed, first_seed + cases), Path(folder) / "case.dat")
+    print(json.dumps(report, indent=1))
+
+
+if __name__ == "__main__":
+    main()

@@ -29,7 +29,8 @@ READING = "<IntervalReading><start>1700000000</start><value>1</value></IntervalR
 
 
 def zipped(parts, method=zipfile.ZIP_DEFLATED):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", method) as archive:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", method) as archive:
         for name, content in parts.items():
             archive.writestr(name, content)
     return buffer.getvalue()
@@ -77,11 +78,13 @@ def test_an_xlsx_with_cells_in_a_far_column(tmp_path):
         book.active.append(row)
     for row in range(1, 30):
         book.active.cell(row, 10_000, "x")
-    book.save(path := tmp_path / "meter.xlsx")
+    path = tmp_path / "meter.xlsx"
+    book.save(path)
     with pytest.raises(GeoHeatError, match=r"limit of 6\d\d MB of memory.*far from the table"):
         read_meter(path)
 
 
+# For each: a function that makes the file, and the limit that its refusal must name.
 BOMBS = {
     "nested types": (
         lambda: f"<feed>{READING}" + "<ReadingType>" * 20_000 + "</ReadingType>" * 20_000,
@@ -120,12 +123,14 @@ def test_a_bomb_is_refused(write, name):
 
 def test_a_zip_that_understates_its_size_is_not_unpacked_whole(write):
     raw = bytearray(zipped({"a.csv": b"0" * 150_000_000}, zipfile.ZIP_BZIP2))
+    # The unpacked size stands 24 bytes into the member's entry in the central directory.
     struct.pack_into("<I", raw, raw.rindex(b"PK\x01\x02") + 24, 1000)
     tracemalloc.start()
     try:
         with pytest.raises(GeoHeatError, match="damaged"):
             read_meter(write(bytes(raw)))
-        assert tracemalloc.get_traced_memory()[1] < 150_000_000
+        _, peak_bytes = tracemalloc.get_traced_memory()
+        assert peak_bytes < 150_000_000
     finally:
         tracemalloc.stop()
 
@@ -142,11 +147,13 @@ READERS = [read_meter, load_scenario, lambda path: read_archive(path, "agent", 1
 @linux
 @pytest.mark.parametrize("read", READERS)
 def test_a_device_and_a_pipe_without_a_writer(tmp_path, monkeypatch, read):
-    (device := tmp_path / "device.toml").symlink_to("/dev/zero")
+    device = tmp_path / "device.toml"
+    device.symlink_to("/dev/zero")
     with pytest.raises(GeoHeatError, match="it is a device"):
         read(device)
     monkeypatch.setattr(inputs, "_WRITER_WAIT_S", 0)
-    os.mkfifo(pipe := tmp_path / "pipe.toml")
+    pipe = tmp_path / "pipe.toml"
+    os.mkfifo(pipe)
     with pytest.raises(GeoHeatError, match=r"is empty|cut short"):
         read(pipe)
 
@@ -154,16 +161,18 @@ def test_a_device_and_a_pipe_without_a_writer(tmp_path, monkeypatch, read):
 @linux
 def test_a_pipe_reads(tmp_path, monkeypatch):
     monkeypatch.setattr(inputs, "_WRITER_WAIT_S", 600)
-    os.mkfifo(pipe := tmp_path / "pipe")
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
     threading.Thread(target=pipe.write_text, args=[PLAIN], daemon=True).start()
     assert read_meter(pipe).total_kwh == 3
 
 
 @linux
-@pytest.mark.parametrize("read", READERS[:2])
+@pytest.mark.parametrize("read", [read_meter, load_scenario])
 def test_a_pipe_without_an_end(tmp_path, read):
     with subprocess.Popen(["yes"], stdout=subprocess.PIPE) as writer:
-        (pipe := tmp_path / "pipe.toml").symlink_to(f"/dev/fd/{writer.stdout.fileno()}")
+        pipe = tmp_path / "pipe.toml"
+        pipe.symlink_to(f"/dev/fd/{writer.stdout.fileno()}")
         with pytest.raises(GeoHeatError, match=r"limit of [\d,]+ (rows|bytes)"):
             read(pipe)
 
@@ -172,7 +181,9 @@ def test_a_pipe_without_an_end(tmp_path, read):
 @pytest.mark.slow
 def test_damaged_files_of_every_kind_read_or_are_refused():
     command = [sys.executable, Path(__file__).with_name("fuzz.py"), "0", "150"]
-    found = json.loads(subprocess.check_output(command))
-    assert found["failures"] == []
-    assert all(found["counts"][f"{kind} read"] for kind in ("text", "toml"))
-    assert all(found["counts"][f"{kind} refused"] for kind in ("text", "toml", "xlsx", "npz", "gz"))
+    report = json.loads(subprocess.check_output(command))
+    assert report["failures"] == []
+    assert all(report["counts"][f"{kind} read"] for kind in ("text", "toml"))
+    assert all(
+        report["counts"][f"{kind} refused"] for kind in ("text", "toml", "xlsx", "npz", "gz")
+    )

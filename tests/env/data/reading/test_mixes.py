@@ -2,6 +2,7 @@
 
 import gzip
 import random
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,14 +16,25 @@ from geoheat_env.data._reading.files import delimited
 ENERGIES = {"kWh": 1, "Wh": 1e3, "MJ": 3.6, "J": 3.6e6, "therms": 0.034121416, "kBtu": 3.4121416}
 POWERS = {"kW": 1, "W": 1e3, "Btu/h": 3412.1416}
 DATES = ["%Y-%m-%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y"]
+# The hours by which standard time is ahead of UTC.
 ZONES = {"Europe/Berlin": 1, "America/New_York": -5, "Asia/Tokyo": 9}
 # Some of these have a change of the clocks, and some are in summer time throughout.
 DAYS = ["2023-01-15", "2023-03-25", "2023-10-28", "2023-03-11", "2023-11-04", "2023-07-20"]
 
 
+@dataclass(frozen=True)
+class Mix:
+    """A file and its options, and the first hour and the hourly power that it holds."""
+
+    raw: bytes
+    options: dict
+    start: pd.Timestamp
+    kw: np.ndarray
+
+
 def mix(rng):
-    """A file, its options, and the first hour and hourly power that it holds."""
-    zone, per_hour = rng.choice([*ZONES]), rng.choice([1, 1, 2, 4])
+    zone = rng.choice(list(ZONES))
+    per_hour = rng.choice([1, 1, 2, 4])
     first = pd.Timestamp(rng.choice(DAYS), tz=zone)
     clock = rng.choice(["local", "local", "offsets", "utc heading", "utc above", "unix"])
     if "utc" in clock:
@@ -30,24 +42,52 @@ def mix(rng):
     edges = pd.date_range(first, first + pd.DateOffset(days=3), freq=f"{60 // per_hour}min")
     hours = (len(edges) - 1) // per_hour
     kw = np.array([rng.choice([0, 1, 1]) * rng.uniform(0.3, 5) for _ in range(hours)]).round(2)
-    kw[[0, -1]] = 1.5, 2.5
-    kind = rng.choice(["power", "energy", "energy", "counter"])
-    unit, size = rng.choice([*(POWERS if kind == "power" else ENERGIES).items()])
-    values = size * np.repeat(kw, per_hour) / (1 if kind == "power" else per_hour)
-    options = {"timezone": zone}
+    kw[0] = 1.5
+    kw[-1] = 2.5
 
-    marks = "start" if kind == "counter" else rng.choice(["start", "start", "end", "said end"])
+    kind = rng.choice(["power", "energy", "energy", "counter"])
+    units = POWERS if kind == "power" else ENERGIES
+    unit, size = rng.choice(list(units.items()))
+    values = size * np.repeat(kw, per_hour)
+    if kind != "power":
+        values /= per_hour
+
+    options = {"timezone": zone}
+    if kind == "counter":
+        marks = "start"
+        stamps = edges
+        values = 4000 * size + np.append(0, values.cumsum())
+        if rng.random() < 0.8:
+            options["cumulative"] = True
+    else:
+        marks = rng.choice(["start", "start", "end", "said end"])
+        stamps = edges[:-1] if marks == "start" else edges[1:]
     if marks == "end" and clock == "unix":
         options["stamp"] = "end"  # Nothing in such a file could show it.
-    stamps = edges[:-1] if marks == "start" else edges[1:]
-    if kind == "counter":
-        stamps, values = edges, 4000 * size + np.append(0, values.cumsum())
-        options |= {"cumulative": True} if rng.random() < 0.8 else {}
-    name = "End" if marks == "said end" else "Time"
-    name += rng.choice(["UTC", " (UTC)", "_utc"]) * (clock == "utc heading")
+
+    columns = time_columns(rng, stamps, clock, name="End" if marks == "said end" else "Time")
+    above = ["Time zone: UTC", ""] if clock == "utc above" else rng.choice([[], ["My house", ""]])
+    unit_place = rng.choice(["heading", "camel", "column", "flag", "nowhere"])
+    headings = {"heading": f"Heat [{unit}]", "camel": f"heat{unit[0].upper()}{unit[1:]}"}
+    columns[headings.get(unit_place, "Heat")] = values
+    if unit_place == "column":
+        columns["Unit"] = unit
+    elif unit_place == "flag":
+        options["unit"] = unit
+
+    start = first.tz_convert(None) + pd.Timedelta(hours=ZONES[zone])
+    return Mix(raw=saved(rng, above, pd.DataFrame(columns)), options=options, start=start, kw=kw)
+
+
+def time_columns(rng, stamps, clock, name):
+    """The stamps as one or several columns, by heading."""
+    utc_suffix = rng.choice(["UTC", " (UTC)", "_utc"])
+    if clock == "utc heading":
+        name += utc_suffix
     date = rng.choice(DATES)
+    time = rng.choice(["%H:%M", "%H:%M:%S", "%I:%M %p"])
     layouts = [
-        {name: stamps.strftime(f"{date} {rng.choice(['%H:%M', '%H:%M:%S', '%I:%M %p'])}")},
+        {name: stamps.strftime(f"{date} {time}")},
         {"Date": stamps.strftime(date), name: stamps.strftime("%H:%M")},
         {name: stamps.strftime("%Y%m%d%H%M")},
     ]
@@ -56,24 +96,20 @@ def mix(rng):
         layouts.append({part: getattr(stamps, part.lower()) for part in parts})
     columns = rng.choice(layouts)
     if clock == "offsets":
-        columns = {name: [stamp.isoformat() for stamp in stamps]}
+        return {name: [stamp.isoformat() for stamp in stamps]}
     if clock == "unix":
-        columns = {f"{name} timestamp": [int(stamp.timestamp()) for stamp in stamps]}
+        return {f"{name} timestamp": [int(stamp.timestamp()) for stamp in stamps]}
+    return columns
 
-    above = ["Time zone: UTC", ""] if clock == "utc above" else rng.choice([[], ["My house", ""]])
-    where = rng.choice(["heading", "camel", "column", "flag", "nowhere"])
-    heading = {"heading": f"Heat [{unit}]", "camel": f"heat{unit[0].upper()}{unit[1:]}"}
-    columns[heading.get(where, "Heat")] = values
-    columns |= {"Unit": unit} if where == "column" else {}
-    options |= {"unit": unit} if where == "flag" else {}
-    frame = pd.DataFrame(columns)
+
+def saved(rng, above, frame):
+    """The bytes of the table below the lines `above`, in any order, spelling and encoding."""
     if rng.random() < 0.2:
         frame = frame[::-1]
-    separator, decimal = rng.choice([",.", ";,", "\t.", "|."])
+    separator, decimal = rng.choice([(",", "."), (";", ","), ("\t", "."), ("|", ".")])
     table = frame.to_csv(index=False, sep=separator, decimal=decimal, float_format="%.9f")
     raw = "\n".join([*above, table]).encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))
-    start = first.tz_convert(None) + pd.Timedelta(hours=ZONES[zone])
-    return gzip.compress(raw) if rng.random() < 0.2 else raw, options, start, kw
+    return gzip.compress(raw) if rng.random() < 0.2 else raw
 
 
 @pytest.mark.parametrize(
@@ -81,16 +117,19 @@ def mix(rng):
 )
 def test_the_same_hours_or_a_refusal(write, monkeypatch, long_rows):
     monkeypatch.setattr(delimited, "LONG_ROWS", long_rows)
-    rng, read, tried = random.Random(long_rows), 0, 100
+    rng = random.Random(long_rows)
+    tried = 100
+    read = 0
     for _ in range(tried):
-        raw, options, start, kw = mix(rng)
+        case = mix(rng)
         try:
-            meter = read_meter(write(raw), **options)
+            meter = read_meter(write(case.raw), **case.options)
         except GeoHeatError as error:
             assert "--" in str(error), error
             continue
-        assert meter.start == start, (raw[:200], options)
-        np.testing.assert_allclose(meter.hourly_kw, kw, atol=1e-5, err_msg=f"{raw[:200]} {options}")
+        description = f"{case.raw[:200]} {case.options}"
+        assert meter.start == case.start, description
+        np.testing.assert_allclose(meter.hourly_kw, case.kw, atol=1e-5, err_msg=description)
         read += 1
     assert read > 0.55 * tried
 

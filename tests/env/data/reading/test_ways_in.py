@@ -1,6 +1,5 @@
 """Files whose meaning is easy to miss: each reads right, or says which flag makes it."""
 
-import contextlib
 import io
 import re
 import shlex
@@ -29,14 +28,15 @@ def saved(request, write):
     """Write columns in each of three spellings."""
     separator, decimal, encoding = request.param
 
-    def saved(columns, name="meter.csv", **how):
-        text = pd.DataFrame(columns).to_csv(index=False, sep=separator, decimal=decimal, **how)
+    def saved(columns, name="meter.csv", **options):
+        text = pd.DataFrame(columns).to_csv(index=False, sep=separator, decimal=decimal, **options)
         return write(text.replace("\n", "\r\n" if decimal == "," else "\n"), name, encoding)
 
     return saved
 
 
 def stamps(start, count, step="h", zone=None, form=ISO):
+    """Evenly spaced stamps as text, on the clock of `zone`."""
     return list(pd.date_range(start, periods=count, freq=step, tz=zone).strftime(form))
 
 
@@ -47,6 +47,7 @@ def advice(error, flag):
 
 
 def sun(hours):
+    """The irradiance of a clear day, in W/m2."""
     return np.maximum(600 * np.cos(2 * np.pi * (np.asarray(hours) % 24 - 12) / 24), 0)
 
 
@@ -68,8 +69,8 @@ def test_irradiance_is_read_in_its_stated_unit(saved, unit, per_watt):
         f"Global radiation ({unit})": watts * per_watt,
     }
     for column in ([], ["Global"]):
-        found = inspect_file(saved(columns), "weather", column=column)
-        assert found["mean_ghi_w_per_m2"] == approx(watts.mean())
+        summary = inspect_file(saved(columns), "weather", column=column)
+        assert summary["mean_ghi_w_per_m2"] == approx(watts.mean())
 
 
 def test_units_in_a_legend_above_the_weather_count(write):
@@ -78,10 +79,11 @@ def test_units_in_a_legend_above_the_weather_count(write):
     table = {"time": stamps("2023-05-01", len(hours), zone="UTC", form=f"{ISO}Z"), "heat_kw": 9.0}
     plain = table | {"ghi (W/m2)": sun(hours + 0.5), "air temp (°C)": 4.0}
     coded = pd.DataFrame(table | {"Q": 0.36 * sun(hours + 0.5), "T": 40}).to_csv(index=False)
-    how = {"column": "heat", "collector_m2": 10, "latitude": 50, "longitude": 0}
-    expected = load_recording(write(plain), **how).residual_kw
-    found = load_recording(write(legend + coded), ghi_column="Q", temp_column="T", **how)
-    assert expected.min() < 8 and found.residual_kw == approx(expected)
+    options = {"column": "heat", "collector_m2": 10, "latitude": 50, "longitude": 0}
+    expected = load_recording(write(plain), **options).residual_kw
+    recording = load_recording(write(legend + coded), ghi_column="Q", temp_column="T", **options)
+    assert expected.min() < 8
+    assert recording.residual_kw == approx(expected)
 
 
 @pytest.mark.parametrize("unit", ["(lux)", "(umol/m2/s)", "(MJ/m2/day)", "(10 kJ/m2)", "[Ly]"])
@@ -89,14 +91,15 @@ def test_an_unknown_unit_of_irradiance_is_refused(write, unit):
     path = write({"time": stamps("2023-05-01", 48), f"Global {unit}": sun(range(48))})
     with pytest.raises(GeoHeatError, match="not known as irradiance"):
         inspect_file(path, "weather", column="Global")
-    found = inspect_file(path, "weather", column="Global", unit="W/m2")
-    assert found["mean_ghi_w_per_m2"] == approx(sun(range(48)).mean())
+    summary = inspect_file(path, "weather", column="Global", unit="W/m2")
+    assert summary["mean_ghi_w_per_m2"] == approx(sun(range(48)).mean())
 
 
 def test_a_counter_that_starts_again_each_day(saved):
     use = np.zeros((30, 24))
     use[:, [5, 6, 16]] = np.random.default_rng(0).uniform(1, 3, (30, 3)).round(1)
-    time, counted = stamps("2024-06-01", 720), use.cumsum(axis=1).ravel().round(1)
+    time = stamps("2024-06-01", 720)
+    counted = use.cumsum(axis=1).ravel().round(1)
     named = read_meter(saved({"time": time, "Heat produced today (kWh)": counted}))
     path = saved({"time": time, "Heat (kWh)": counted})
     with pytest.raises(GeoHeatError, match=r"starts again.*--cumulative"):
@@ -118,8 +121,11 @@ def test_electricity_is_not_taken_for_heat(saved, heading):
 
 def test_measured_heat_needs_no_cop_and_unnamed_energy_gets_a_note(write):
     for heading, noted in (("Heat pump heat output (kWh)", False), ("Usage (kWh)", True)):
-        found = load_recording(write({"Date": stamps("2023", 9, "D"), heading: [24, 48, 0] * 3}))
-        assert found.residual_kw.mean() == 1 and ("--cop" in " ".join(found.notes)) == noted
+        recording = load_recording(
+            write({"Date": stamps("2023", 9, "D"), heading: [24, 48, 0] * 3})
+        )
+        assert recording.residual_kw.mean() == 1
+        assert ("--cop" in " ".join(recording.notes)) == noted
 
 
 def test_each_of_two_tables_side_by_side_has_its_own_stamps(saved):
@@ -129,8 +135,8 @@ def test_each_of_two_tables_side_by_side_has_its_own_stamps(saved):
     with pytest.raises(GeoHeatError, match=r"side by side.*--column"):
         read_meter(path)
     for column in ("Daily", "Meter"):
-        found = inspect_file(path, column=column)
-        assert (found["total_kwh"], found["hours"]) == (96, 96)
+        summary = inspect_file(path, column=column)
+        assert (summary["total_kwh"], summary["hours"]) == (96, 96)
 
 
 def test_a_counter_logged_on_change_keeps_its_meaning_beside_a_dense_end(write):
@@ -139,9 +145,8 @@ def test_a_counter_logged_on_change_keeps_its_meaning_beside_a_dense_end(write):
     rises = np.append(np.random.default_rng(0).uniform(1, 3, 180), np.full(300, 0.003))
     time = (pd.Timestamp("2024") + pd.to_timedelta(seconds, "s")).strftime("%Y-%m-%dT%H:%M:%SZ")
     rows = pd.DataFrame({"last_changed": time, "state (kWh)": rises.cumsum().round(3)})
-    sparse, both = (
-        fit_scenario(each, cumulative=True, flat_year=True).summary for each in (rows[:180], rows)
-    )
+    sparse = fit_scenario(rows[:180], cumulative=True, flat_year=True).summary
+    both = fit_scenario(rows, cumulative=True, flat_year=True).summary
     assert "Bills" not in " ".join(both["notes"])
     assert both["residual"]["deviation_kw"] == approx(sparse["residual"]["deviation_kw"], abs=0.1)
 
@@ -152,8 +157,8 @@ def test_use_beside_its_counter_ends_at_its_stamp(saved, unit, kwh):
     # In the last case, the counter's thousands mark has passed for a decimal mark.
     readings = (7000 + np.nancumsum(use)) / kwh
     columns = {"At": stamps("2024-01-08", 49), f"Counter ({unit})": readings}
-    found = inspect_file(saved(columns | {"Use (kWh)": use}))
-    assert (found["start"], found["total_kwh"]) == ("2024-01-08 00:00", 72)
+    summary = inspect_file(saved(columns | {"Use (kWh)": use}))
+    assert (summary["start"], summary["total_kwh"]) == ("2024-01-08 00:00", 72)
     ahead = inspect_file(saved(columns | {"Use (kWh)": np.roll(use, -1)}))
     assert (ahead["start"], ahead["total_kwh"]) == ("2024-01-08 00:00", 72)
 
@@ -164,11 +169,12 @@ def test_hourly_prices_that_turn_into_quarters(saved, padded):
     rows = pd.DataFrame({"Von": stamps("2025-09-24", 1344, "15min"), "Preis [€/MWh]": prices})
     empty = (rows.index < 672) & (rows.index % 4 > 0)
     rows.loc[empty, "Preis [€/MWh]"] = np.nan
-    found = inspect_file(saved(rows if padded else rows[~empty], na_rep="-"))
-    assert (found["mean_price"], found["gaps"]) == (100, 0)
+    summary = inspect_file(saved(rows if padded else rows[~empty], na_rep="-"))
+    assert (summary["mean_price"], summary["gaps"]) == (100, 0)
 
 
 def wholesale(meter, path, **flags):
+    """The prices that a recording takes from the file at `path`, in EUR/MWh."""
     return 1000 * load_recording(meter, spot_prices=path, **flags).wholesale_eur_per_kwh
 
 
@@ -188,7 +194,8 @@ def test_a_price_file_has_its_own_filter(saved, autumn):
 
 
 def test_advice_on_another_file_names_the_flag_that_reaches_it(write, autumn, tmp_path):
-    with pd.ExcelWriter(path := tmp_path / "prices.xlsx") as book:
+    path = tmp_path / "prices.xlsx"
+    with pd.ExcelWriter(path) as book:
         for sheet, price in (("North", 60), ("South", 85)):
             rows = {"Hour": stamps("2023-10-15", 600, form=f"{ISO}Z"), "EUR/MWh": price}
             pd.DataFrame(rows).to_excel(book, sheet_name=sheet, index=False)
@@ -206,29 +213,29 @@ def test_a_price_file_has_its_own_clock(saved, autumn):
     path = saved(rows | {"Price (EUR/MWh)": 20 + np.arange(600) / 4}, "prices.csv")
     with pytest.raises(GeoHeatError, match="--spot-timezone"):
         wholesale(autumn, path, timezone="Europe/Helsinki")
-    found = wholesale(autumn, path, timezone="Europe/Helsinki", spot_timezone="Europe/Berlin")
-    assert found == approx(20 + np.arange(24, 528) / 4)
+    prices = wholesale(autumn, path, timezone="Europe/Helsinki", spot_timezone="Europe/Berlin")
+    assert prices == approx(20 + np.arange(24, 528) / 4)
 
 
 def test_missing_prices_are_filled_with_a_note(saved, autumn):
     rows = pd.DataFrame(
         {"From": stamps("2023-10-15", 600), "Price (EUR/MWh)": np.arange(600) % 24 + 50}
     )
-    how = {"timezone": "Europe/Berlin", "spot_prices": saved(rows, "prices.csv")}
-    assert "filled with an earlier one: 1," in " ".join(load_recording(autumn, **how).notes)
-    whole = load_recording(autumn, **how).wholesale_eur_per_kwh
+    options = {"timezone": "Europe/Berlin", "spot_prices": saved(rows, "prices.csv")}
+    assert "filled with an earlier one: 1," in " ".join(load_recording(autumn, **options).notes)
+    whole = load_recording(autumn, **options).wholesale_eur_per_kwh
     saved(rows.drop([100, 101, 102]), "prices.csv")
     with pytest.raises(GeoHeatError, match="--fill-gaps"):
-        load_recording(autumn, **how)
-    assert load_recording(autumn, fill_gaps=True, **how).wholesale_eur_per_kwh == approx(whole)
+        load_recording(autumn, **options)
+    assert load_recording(autumn, fill_gaps=True, **options).wholesale_eur_per_kwh == approx(whole)
 
 
 def test_a_price_in_the_hour_that_spring_skips_is_left_out(saved):
     time = sorted([*stamps("2023-03-20", 5500, zone="Europe/Berlin"), "2023-03-26 02:00"])
     prices = np.where(np.equal(time, "2023-03-26 02:00"), 999, 60 + np.arange(5501) % 2)
-    found = inspect_file(saved({"Hour (CET/CEST)": time, "Price (EUR/MWh)": prices}))
-    assert (found["hours"], found["gaps"], found["highest_price"]) == (5500, 0, 61)
-    assert "clocks skip" in " ".join(found["notes"])
+    summary = inspect_file(saved({"Hour (CET/CEST)": time, "Price (EUR/MWh)": prices}))
+    assert (summary["hours"], summary["gaps"], summary["highest_price"]) == (5500, 0, 61)
+    assert "clocks skip" in " ".join(summary["notes"])
     spring = saved({"Hour": time[:400], "Price (EUR/MWh)": prices[:400]})
     with pytest.raises(GeoHeatError) as error:
         inspect_file(spring, timezone="Europe/Berlin")
@@ -236,7 +243,8 @@ def test_a_price_in_the_hour_that_spring_skips_is_left_out(saved):
 
 
 def test_a_prices_unit_is_found_wherever_it_is_stated(saved):
-    prices, ms = np.arange(192) % 24 + 70.5, 1704067200000 + 3600000 * np.arange(192)
+    prices = np.arange(192) % 24 + 70.5
+    ms = 1704067200000 + 3600000 * np.arange(192)
     for path in (
         saved({"time": stamps("2024", 192), "day_ahead_price_eur_mwh": prices}, "a.csv"),
         saved(
@@ -245,8 +253,8 @@ def test_a_prices_unit_is_found_wherever_it_is_stated(saved):
             header=False,
         ),
     ):
-        found = inspect_file(path, "price")
-        assert (found["unit"], found["mean_price"], found["start"]) == (
+        summary = inspect_file(path, "price")
+        assert (summary["unit"], summary["mean_price"], summary["start"]) == (
             "EUR/MWh",
             82,
             "2024-01-01 00:00",
@@ -254,7 +262,7 @@ def test_a_prices_unit_is_found_wherever_it_is_stated(saved):
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always")
         with_spot_prices({"time": {"steps": 24}}, path, unit="ct/kWh")
-    assert any("in EUR/MWh; a flag" in str(each.message) for each in warned)
+    assert any("in EUR/MWh; a flag" in str(warning.message) for warning in warned)
 
 
 def test_time_across_the_columns_behind_labels(saved):
@@ -268,8 +276,8 @@ def test_time_across_the_columns_behind_labels(saved):
 
 def test_hours_as_spans_behind_a_word(saved):
     time = [f"2024-01-15 Kl. {hour:02}-{hour + 1:02}" for hour in range(24)]
-    found = inspect_file(saved({"Dato": time, "Pris": 0.5 + np.arange(24) / 100}), "price")
-    assert (found["mean_price"], found["hours"]) == (approx(0.615), 24)
+    summary = inspect_file(saved({"Dato": time, "Pris": 0.5 + np.arange(24) / 100}), "price")
+    assert (summary["mean_price"], summary["hours"]) == (approx(0.615), 24)
 
 
 @pytest.mark.parametrize("names", ["Year Month Day_Month Hour_Day", "vuosi kk pv tunti"])
@@ -277,14 +285,13 @@ def test_parts_of_a_date_under_other_names(saved, names):
     time = pd.date_range("2022", periods=72, freq="h")
     parts = dict(zip(names.split(), (time.year, time.month, time.day, time.hour), strict=True))
     path = saved(parts | {"Heat (kW)": [2, 3, 4] * 24})
-    with (
-        contextlib.nullcontext()
-        if "Year" in parts
-        else pytest.raises(GeoHeatError, match="--time-column")
-    ):
+    if "Year" in parts:
         assert read_meter(path).total_kwh == 216
-    found = read_meter(path, time_column=names.split())
-    assert (found.total_kwh, str(found.start)) == (216, "2022-01-01T00")
+    else:
+        with pytest.raises(GeoHeatError, match="--time-column"):
+            read_meter(path)
+    meter = read_meter(path, time_column=names.split())
+    assert (meter.total_kwh, str(meter.start)) == (216, "2022-01-01T00")
 
 
 def test_a_time_in_the_users_format(saved):
@@ -292,23 +299,24 @@ def test_a_time_in_the_users_format(saved):
     path = saved(rows)
     with pytest.raises(GeoHeatError, match="--time-format"):
         read_meter(path, time_column="when")
-    found = read_meter(path, time_column="when", time_format="d%j/%y h%H")
-    assert (found.total_kwh, str(found.start)) == (192, "2024-02-27T00")
+    meter = read_meter(path, time_column="when", time_format="d%j/%y h%H")
+    assert (meter.total_kwh, str(meter.start)) == (192, "2024-02-27T00")
     rows["when"][50] = "d999/24 h00"
     with pytest.raises(GeoHeatError, match="row 52"):
         read_meter(saved(rows), time_format="d%j/%y h%H")
 
 
 def test_time_since_a_start(saved):
-    hours, kw = np.arange(6553, 6793), [4.0, 5, 6, 3] * 60
+    hours = np.arange(6553, 6793)
+    kw = [4.0, 5, 6, 3] * 60
     path = saved({"Period": hours, "TIME": 1.0 * hours, "QHeat [kW]": kw}, float_format="%+.8E")
-    found = read_meter(path, time_column="TIME")
-    assert (found.total_kwh, str(found.start)) == (1080, "2023-10-01T00")
+    meter = read_meter(path, time_column="TIME")
+    assert (meter.total_kwh, str(meter.start)) == (1080, "2023-10-01T00")
     path = saved({"t": 900 * np.arange(240), "QHeat [kW]": kw})
     with pytest.raises(GeoHeatError, match="--time-format seconds"):
         read_meter(path, time_column="t")
-    found = read_meter(path, time_column="t", time_format="seconds", time_origin="2021-03-01")
-    assert (found.total_kwh, str(found.start)) == (270, "2021-03-01T00")
+    meter = read_meter(path, time_column="t", time_format="seconds", time_origin="2021-03-01")
+    assert (meter.total_kwh, str(meter.start)) == (270, "2021-03-01T00")
 
 
 def test_two_blocks_in_one_file(write):
@@ -355,7 +363,7 @@ def feed(*meters):
             f'<link rel="related" href="/ReadingType/{kind}"/><MeterReading/>'
         )
         entries[own, 1] = f'<link rel="up" href="{own}/IntervalBlock"/>{readings}'
-    return f"<feed>{''.join(f'<entry>{each}</entry>' for each in entries.values())}</feed>"
+    return f"<feed>{''.join(f'<entry>{entry}</entry>' for entry in entries.values())}</feed>"
 
 
 def test_green_button_feeds_with_more_than_one_demand(write):
@@ -385,8 +393,8 @@ def epw(ghi, air_c, per_hour=1, zone=1, comment=""):
 
 def test_a_missing_row_within_an_epws_hour_is_left_out(write):
     text = epw(([100] * 5 + [9999]) * 48, ([0] * 5 + [99.9]) * 48, per_hour=6)
-    found = inspect_file(write(text))
-    assert (found["mean_ghi_w_per_m2"], found["mean_air_c"]) == (100, 0)
+    summary = inspect_file(write(text))
+    assert (summary["mean_ghi_w_per_m2"], summary["mean_air_c"]) == (100, 0)
 
 
 @pytest.mark.parametrize(("zone", "ahead"), [(1, 0), (3, 0), (3, 3)])
@@ -398,20 +406,21 @@ def test_pvgis_dates_the_sun_in_an_epw_from_the_hours_end(write, autumn, zone, a
     )
     time = pd.date_range("2017-12-31 23:40:48", periods=8760, freq="h", tz="UTC")
     table = pd.DataFrame({"ghi": ghi, "temp_air": 20}, time)
-    how = {"collector_m2": 10, "latitude": 45, "longitude": 8, "azimuth_deg": 90}
-    found, expected = (
-        load_recording(autumn, weather=each, **how).residual_kw for each in (write(text), table)
-    )
-    assert expected.min() < 1.5 and found == approx(expected, abs=1e-3)
+    options = {"collector_m2": 10, "latitude": 45, "longitude": 8, "azimuth_deg": 90}
+    residual_kw = load_recording(autumn, weather=write(text), **options).residual_kw
+    expected = load_recording(autumn, weather=table, **options).residual_kw
+    assert expected.min() < 1.5
+    assert residual_kw == approx(expected, abs=1e-3)
 
 
 def test_pandas_tables_and_parquet(tmp_path, autumn):
     time = pd.date_range("2023-07-01", periods=48, freq="h", tz="Europe/Berlin")
     series = pd.Series([1.234, 2.766] * 24, time, name="heat_kw")
     pytest.importorskip("pyarrow")
-    series.to_frame().assign(site="A").to_parquet(path := tmp_path / "meter.parquet")
-    for given in (series, series.to_frame(), series.reset_index().iloc[::-1], path):
-        assert read_meter(given).total_kwh == approx(96)
+    path = tmp_path / "meter.parquet"
+    series.to_frame().assign(site="A").to_parquet(path)
+    for source in (series, series.to_frame(), series.reset_index().iloc[::-1], path):
+        assert read_meter(source).total_kwh == approx(96)
     assert str(read_meter(series.rename(None), unit="kW").start) == "2023-06-30T23"
     prices = pd.Series(
         55.5, pd.date_range("2023-10", periods=999, freq="h", tz="UTC"), name="EUR/MWh"
