@@ -72,7 +72,8 @@ def _find_faulty(readings: np.ndarray) -> np.ndarray:
     rises = changes[changes > 0]
     jump = _HIGH_RISES_PER_JUMP * quantile(rises, _HIGH_RISE_QUANTILE) if len(rises) else 0.0
     is_faulty = np.zeros(len(readings), bool)
-    for fallen in np.flatnonzero(changes < 0) + 1:
+    after_falls = np.flatnonzero(changes < 0) + 1
+    for fallen in after_falls.tolist():
         if is_faulty[fallen]:
             continue
         if _follows_a_spike(readings, fallen, jump):

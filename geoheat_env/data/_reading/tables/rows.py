@@ -34,7 +34,7 @@ def data_rows(table: Table, clock_s: np.ndarray, notes: list[str]) -> np.ndarray
 
     skipped = []
     others = np.flatnonzero(~is_data)
-    for row, cells in zip(others, table.cells(others), strict=True):
+    for row, cells in zip(others.tolist(), table.cells(others), strict=True):
         if not any(cells):
             continue
         if row != total:
