@@ -1,8 +1,9 @@
-"""What all the rest leans on: errors, files, the disk cache, settings, threads and memory.
+"""General tools for all other code: errors, files, the disk cache, settings, threads and memory.
 
 Nothing here knows of heating.
 """
 
+from geoheat_env._support.archives import archive_kind, read_archive, write_archive
 from geoheat_env._support.cache import (
     cache_dir,
     cache_entries,
@@ -24,22 +25,17 @@ from geoheat_env._support.errors import (
 )
 from geoheat_env._support.files import (
     PathLike,
-    archive_kind,
     atomic_path,
-    check_format,
-    check_version,
+    check_writable,
     file_name,
-    format_header,
-    read_archive,
     read_bytes,
     read_json,
     read_toml,
     readable,
-    refusing_damage,
-    write_archive,
     write_csv,
     write_text,
 )
+from geoheat_env._support.formats import check_format, check_version, format_header, refusing_damage
 from geoheat_env._support.inputs import (
     blocks_of,
     check_growth,
@@ -48,14 +44,8 @@ from geoheat_env._support.inputs import (
     open_input,
     read_member,
 )
-from geoheat_env._support.resources import (
-    Progress,
-    Track,
-    available_bytes,
-    check_memory,
-    single_threaded_blas,
-    untracked,
-)
+from geoheat_env._support.progress import Progress, Track, untracked
+from geoheat_env._support.resources import available_bytes, check_memory, single_threaded_blas
 from geoheat_env._support.settings import (
     LARGEST_NUMBER,
     Count,
@@ -66,5 +56,4 @@ from geoheat_env._support.settings import (
     merged,
     plain_number,
 )
-from geoheat_env._support.targets import check_writable
 from geoheat_env._support.threads import in_parallel, thread_count

@@ -5,6 +5,7 @@ import importlib.util
 import numbers
 from collections.abc import Iterable
 
+# For each extra of pyproject.toml, the modules that it installs and that we import.
 _EXTRA_MODULES = {
     "agents": ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"),
     "data": ("pandas", "python_calamine", "charset_normalizer", "pvlib"),
@@ -13,6 +14,8 @@ _EXTRA_MODULES = {
     "jax": ("jax",),
     "minari": ("minari", "h5py"),
 }
+# How alike two names must be, from 0 to 1, for one to be suggested in place of the other.
+_SUGGESTION_CUTOFF = 0.5
 
 
 class GeoHeatError(ValueError):
@@ -20,11 +23,11 @@ class GeoHeatError(ValueError):
 
 
 class NewerFormatError(GeoHeatError):
-    """A stored file is whole, but from a later release. It must not be overwritten."""
+    """A stored file is intact, but from a later release. It must not be overwritten."""
 
 
 class OtherScenarioError(GeoHeatError):
-    """A stored policy is whole, but was made for another problem."""
+    """A stored policy is intact, but was made for another problem."""
 
 
 class MissingExtraError(GeoHeatError, ImportError):
@@ -53,7 +56,7 @@ def unknown(what: str, value: object, allowed: Iterable[str]) -> GeoHeatError:
     """The error for a name outside `allowed`, with the closest one as a suggestion."""
     names = list(allowed)
     spelling = value if isinstance(value, str) else quoted(value)
-    close = difflib.get_close_matches(spelling.lower(), names, n=1, cutoff=0.5)
+    close = difflib.get_close_matches(spelling.lower(), names, n=1, cutoff=_SUGGESTION_CUTOFF)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return GeoHeatError(f"unknown {what} {quoted(value)}.{hint} Allowed: {', '.join(names)}.")
 

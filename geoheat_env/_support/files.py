@@ -1,37 +1,27 @@
-"""Reading and writing files: atomic, versioned and free of pickle."""
+"""Writing files atomically, and reading text, TOML and JSON with errors that name the file."""
 
+import codecs
 import contextlib
 import csv
-import json
-import math
 import os
 import re
-import tokenize
+import tempfile
 import tomllib
 import uuid
-import zipfile
-import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from geoheat_env._support.documents import MOST_DOCUMENT_BYTES, parse_json, parse_toml
-from geoheat_env._support.errors import GeoHeatError, NewerFormatError, quoted
-from geoheat_env._support.inputs import (
-    blocks_of,
-    check_growth,
-    check_limit,
-    check_path,
-    naming,
-    open_input,
-)
-from geoheat_env._support.resources import check_memory
+from geoheat_env._support.errors import GeoHeatError
+from geoheat_env._support.inputs import blocks_of, check_limit, check_path, naming, open_input
 
 PathLike = str | os.PathLike[str]
-_HEADER = "header"
-_SMALL_BYTES = 10_000_000
+# A spreadsheet runs a cell that begins with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@")
+# Python holds each byte of a file's name that is not UTF-8 as one of these characters.
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_MOST_QUOTED_CHARACTERS = 80
 
 
 @contextlib.contextmanager
@@ -53,18 +43,6 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             scratch.unlink()
 
 
-def file_name(text: str, longest: int, flags: int = 0) -> str:
-    """Users' `text` as a part of a path that can lead nowhere else."""
-    return re.sub(r"[^\w-]+", "_", text, flags=flags)[:longest]
-
-
-def readable(text: str) -> str:
-    """With letters for the bytes of a file's name that are not UTF-8, which nothing can encode."""
-    return re.sub(
-        "[\ud800-\udfff]", lambda c: bytes([ord(c[0]) % 256]).decode("cp1252", "replace"), text
-    )
-
-
 def write_text(path: PathLike, text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(readable(text), encoding="utf-8", newline="")
@@ -72,17 +50,61 @@ def write_text(path: PathLike, text: str) -> None:
 
 def write_csv(path: PathLike, rows: Iterable[Iterable[Any]]) -> None:
     with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+        writer = csv.writer(file, lineterminator="\n")
+        for row in rows:
+            writer.writerow([_safe_for_spreadsheets(cell) for cell in row])
 
 
-def _inert(cell: Any) -> Any:
-    """Spreadsheets run a text that begins like a formula."""
+def _safe_for_spreadsheets(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
-    return "'" * cell.lstrip().startswith(tuple("=+-@")) + readable(cell)
+    if cell.lstrip().startswith(_FORMULA_STARTS):
+        return "'" + readable(cell)
+    return readable(cell)
+
+
+def check_writable(path: PathLike, *, folder: bool = False) -> None:
+    """Before long work, refuse a file that cannot be written, or a folder that takes no file.
+
+    Permissions do not tell of a full disk or of too long a name, so the write is rehearsed in a
+    temporary folder. It leaves nothing behind.
+    """
+    file = Path(os.path.abspath(path))  # noqa: PTH100 (`Path.resolve` would follow links)
+    if folder:
+        file /= "file"
+    elif os.path.isdir(file):  # noqa: PTH112 (`Path.is_dir` can raise)
+        raise GeoHeatError(f"cannot write {path}: it is a folder")
+    existing_parents = (parent for parent in file.parents if os.path.lexists(parent))
+    nearest = next(existing_parents, file.parent)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".", dir=nearest) as scratch:
+            write_text(scratch / file.relative_to(nearest), "\n")
+    except (OSError, GeoHeatError) as error:
+        cause = error.__cause__ or error
+        reason = getattr(cause, "strerror", None) or error
+        raise GeoHeatError(f"cannot write {path}: {reason}") from error
+
+
+def file_name(text: str, longest: int, flags: int = 0) -> str:
+    """A user's `text` as one part of a path, which cannot lead to another folder.
+
+    With `re.ASCII` as `flags`, it also loses all letters beyond ASCII.
+    """
+    return re.sub(r"[^\w-]+", "_", text, flags=flags)[:longest]
+
+
+def readable(text: str) -> str:
+    """`text`, made fit to encode. Bytes of a file's name that are not UTF-8 are read as cp1252."""
+
+    def as_letter(surrogate: re.Match[str]) -> str:
+        byte = ord(surrogate.group()) % 256
+        return bytes([byte]).decode("cp1252", "replace")
+
+    return _SURROGATE.sub(as_letter, text)
 
 
 def read_bytes(path: PathLike) -> bytes:
+    """The whole of a document, which may come from a pipe."""
     try:
         with open_input(path) as file, naming(path):
             check_limit(os.fstat(file.fileno()).st_size, MOST_DOCUMENT_BYTES, "bytes")
@@ -92,7 +114,7 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def read_json(path: PathLike) -> Any:
-    """For use within `refusing_damage`."""
+    """Parse a JSON file. Call it within `refusing_damage`, which words the error for bad syntax."""
     raw = read_bytes(path)
     with naming(path):
         return parse_json(raw)
@@ -100,161 +122,31 @@ def read_json(path: PathLike) -> Any:
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     """Parse a TOML file, also as Windows editors save it (with a byte-order mark, or UTF-16)."""
-    raw = read_bytes(path)
-    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    text = _decode(read_bytes(path), path)
     try:
-        text = raw.decode(encoding)
         with naming(path):
             data = parse_toml(text)
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise GeoHeatError(f"{path}, line {line}: not UTF-8 text; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
-        # Quoted, the line shows characters that an editor hides.
-        where = re.search(r"at line (\d+), column \d+\)$", str(error))
-        quoted = f": {text.split(chr(10))[int(where[1]) - 1][:80]!r}" if where else ""
-        raise GeoHeatError(f"{path} is not valid TOML: {error}{quoted}") from None
+        message = _with_offending_line(str(error), text)
+        raise GeoHeatError(f"{path} is not valid TOML: {message}") from None
     if not data:
         raise GeoHeatError(f"{path} is empty: it must set at least one key")
     return data
 
 
-def check_format(header: object, kind: str, version: int, source: object) -> dict[str, Any]:
-    """Return `header` if it marks a `kind` file that this release can read."""
-    if not isinstance(header, dict) or header.get("format") != f"geoheat-{kind}":
-        raise GeoHeatError(f"{source} is not a geoheat {kind} file")
-    check_version(header.get("format_version"), kind, version, source)
-    return header
-
-
-def check_version(found: object, kind: str, version: int, source: object = None) -> None:
-    """Without a `source`, the caller names the file."""
-    if type(found) is not int or found < 1:
-        raise GeoHeatError(
-            f"{source}: " * (source is not None)
-            + f"format_version = {quoted(found)}: must be a number without quotes, "
-            + f"from 1 to {version}"
-        )
-    if found > version:
-        raise NewerFormatError(
-            f"{source or 'it'} is a {kind} file from a newer geoheat (format version "
-            f"{quoted(found)}; this release reads up to {version}). Upgrade geoheat."
-        )
-
-
-def format_header(kind: str, version: int) -> dict[str, Any]:
-    return {"format": f"geoheat-{kind}", "format_version": version}
-
-
-def write_archive(
-    path: PathLike,
-    kind: str,
-    version: int,
-    header: Mapping[str, Any],
-    arrays: Mapping[str, np.ndarray],
-) -> None:
-    """Write arrays and a JSON header as one npz file, whose checksums reveal later damage."""
-    text = json.dumps({**format_header(kind, version), **header})
-    members: dict[str, Any] = {_HEADER: np.frombuffer(text.encode(), np.uint8), **arrays}
-    with atomic_path(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, **members)
-
-
-def read_archive(
-    path: PathLike, kind: str, version: int
-) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The header and arrays of a file from `write_archive`."""
-    with _open_archive(path, kind) as archive:
-        header = check_format(_header(archive, path), kind, version, path)
-        return header, {name: archive[name] for name in archive.files if name != _HEADER}
-
-
-def archive_kind(path: PathLike, expected: str) -> str:
-    """Which kind of archive `path` is; `expected` words the error if it is none."""
-    with _open_archive(path, expected) as archive:
-        return str(_header(archive, path)["format"]).removeprefix("geoheat-")
-
-
-def _header(archive: Any, path: PathLike) -> Any:
-    with naming(path):
-        size = archive.zip.getinfo(f"{_HEADER}.npy").file_size
-        check_limit(size, MOST_DOCUMENT_BYTES, "bytes in its header")
-        return parse_json(archive[_HEADER].tobytes())
-
-
-@contextlib.contextmanager
-def _open_archive(path: PathLike, kind: str) -> Iterator[Any]:
+def _decode(raw: bytes, path: PathLike) -> str:
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        file = open_input(path)  # Failing to open is not damage.
-    except OSError as error:
-        raise GeoHeatError(f"cannot read {path}: {error.strerror or error}") from error
-    with file, refusing_damage(path, kind):
-        pickled = file.read(1) == b"\x80"
-        file.seek(0)
-        _refuse_pickle(path, "a pickle" if pickled else None)
-        archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
-        if _HEADER not in archive.files:
-            _refuse_pickle(path, "a Stable-Baselines3 model" if "policy.pth" in archive else None)
-            is_torch = any(name.endswith("data.pkl") for name in archive.files)
-            _refuse_pickle(path, "a torch file" if is_torch else None)
-        _check_sizes(zipfile.ZipFile(file), path)
-        yield archive
+        return raw.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise GeoHeatError(f"{path}, line {line}: not UTF-8 text; save it as UTF-8") from None
 
 
-def _check_sizes(archive: zipfile.ZipFile, path: PathLike) -> None:
-    """NumPy allocates what an array's header claims before it reads any of it."""
-    size = sum(member.file_size for member in archive.infolist())
-    with naming(path):
-        check_growth(size, Path(path).stat().st_size)
-    for member in archive.infolist():
-        if member.compress_type > zipfile.ZIP_DEFLATED:  # zipfile unpacks those without a bound.
-            raise ValueError(f"{member.filename} is packed in a way that NumPy does not use")
-        with archive.open(member) as file:
-            first_version = np.lib.format.read_magic(file) == (1, 0)
-            read = (
-                np.lib.format.read_array_header_1_0
-                if first_version
-                else np.lib.format.read_array_header_2_0
-            )
-            shape, _, dtype = read(file)
-        if (claimed := math.prod(shape) * dtype.itemsize) > member.file_size:
-            raise ValueError(
-                f"{member.filename} claims {claimed:,} bytes, and has {member.file_size:,}"
-            )
-    # Asking takes longer than reading a small file, such as those that every env needs.
-    if size > _SMALL_BYTES:
-        check_memory(size, f"opening {path}", "Open it on a larger machine.")
-
-
-def _refuse_pickle(path: PathLike, found: str | None) -> None:
-    if found:
-        raise GeoHeatError(
-            f"{path} is {found}. Opening it runs a pickle, which can run any code, so geoheat "
-            "does not. If you trust it, open it in a module of your own, as in `def make_policy("
-            f"scenario): return PPO.load({str(path)!r})`, and pass --policy my_module:make_policy"
-        )
-
-
-@contextlib.contextmanager
-def refusing_damage(path: PathLike, kind: str) -> Iterator[None]:
-    """Turn whatever goes wrong while decoding a stored file into one error that names it."""
-    try:
-        yield
-    except GeoHeatError:
-        raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        tokenize.TokenError,  # NumPy parses an array's header as Python.
-        SyntaxError,
-        EOFError,
-        LookupError,
-        OSError,
-        OverflowError,
-        RuntimeError,
-        TypeError,
-        ValueError,
-    ) as error:
-        raise GeoHeatError(
-            f"{path} is cut short, damaged or not a geoheat {kind} file ({error})"
-        ) from error
+def _with_offending_line(message: str, text: str) -> str:
+    """tomllib's message, and its line in quotes, which show the characters that an editor hides."""
+    position = re.search(r"at line (?P<line>\d+), column \d+\)$", message)
+    if not position:
+        return message
+    line = text.split("\n")[int(position["line"]) - 1]
+    return f"{message}: {line[:_MOST_QUOTED_CHARACTERS]!r}"

@@ -11,9 +11,15 @@ from typing import IO
 
 from geoheat_env._support.errors import GeoHeatError
 
-# Real exports unpack to a hundred times their size at most; a repeated byte to a thousand.
-_GROWTH, _ALWAYS_UNPACKED_BYTES = 300, 20_000_000
+# Real exports unpack to a hundred times their size at most, and a repeated byte to a thousand.
+_MOST_GROWTH = 300
+# This much is harmless, however small the file that it comes from.
+_ALWAYS_UNPACKED_BYTES = 20_000_000
+# How long a pipe may stay without a writer before it counts as empty.
 _WRITER_WAIT_S = 3.0
+_BLOCK_BYTES = 2**20
+# zipfile unpacks at once all that it has read of bz2 or xz, and this much can already hold 90 MB.
+_DENSE_BLOCK_BYTES = 64
 
 
 @contextlib.contextmanager
@@ -26,6 +32,7 @@ def naming(path: object) -> Iterator[None]:
 
 
 def past_limit(limit: int, what: str, remedy: str = "") -> GeoHeatError:
+    """The error for a file that has too many of `what`. `naming` puts the file before it."""
     return GeoHeatError(f"it has more than the limit of {limit:,} {what}. {remedy}".strip())
 
 
@@ -35,13 +42,14 @@ def check_limit(size: float, limit: int, what: str, remedy: str = "") -> None:
 
 
 def check_growth(unpacked_bytes: int, packed_bytes: int) -> None:
-    limit = _ALWAYS_UNPACKED_BYTES + _GROWTH * packed_bytes
+    """Refuse a compressed file that unpacks to far more than real data do."""
+    limit = _ALWAYS_UNPACKED_BYTES + _MOST_GROWTH * packed_bytes
     what = f"bytes that {packed_bytes:,} may unpack to"
     check_limit(unpacked_bytes, limit, what, "If it is sound, store it without compression.")
 
 
 def check_path(path: str | os.PathLike[str]) -> None:
-    """Python raises a `ValueError` for a name that no file can have, such as a lone surrogate."""
+    """Refuse a name that no file can have, for which Python would raise a bare `ValueError`."""
     try:
         is_possible = b"\0" not in os.fsencode(path)
     except UnicodeEncodeError:
@@ -51,13 +59,18 @@ def check_path(path: str | os.PathLike[str]) -> None:
 
 
 def open_input(path: str | os.PathLike[str]) -> IO[bytes]:
-    """A file or a pipe. A pipe that nothing writes to is empty, where `open` would never return."""
+    """Open a file or a pipe for reading. A device is refused, as it may never end."""
     check_path(path)
     mode = Path(path).stat().st_mode
     if stat.S_ISCHR(mode) or stat.S_ISBLK(mode):
         raise OSError("it is a device, and not a file")
-    if not stat.S_ISFIFO(mode) or os.name != "posix":
-        return Path(path).open("rb")
+    if stat.S_ISFIFO(mode) and os.name == "posix":
+        return _open_pipe(path)
+    return Path(path).open("rb")
+
+
+def _open_pipe(path: str | os.PathLike[str]) -> IO[bytes]:
+    """A pipe that nothing writes to reads as empty. A plain `open` would wait for ever."""
     descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
     select.select([descriptor], [], [], _WRITER_WAIT_S)
     os.set_blocking(descriptor, True)
@@ -65,17 +78,28 @@ def open_input(path: str | os.PathLike[str]) -> IO[bytes]:
 
 
 def blocks_of(file: IO[bytes], most_bytes: int, remedy: str = "") -> Iterator[bytes]:
-    """Counts as it reads, since a pipe reports no size and an archive may report a false one."""
+    """The file's content in blocks, up to a limit.
+
+    It counts as it reads, since a pipe reports no size and an archive may report a false one.
+    """
     size = 0
-    while block := file.read(1 << 20):
-        check_limit(size := size + len(block), most_bytes, "bytes", remedy)
+    while block := file.read(_BLOCK_BYTES):
+        size += len(block)
+        check_limit(size, most_bytes, "bytes", remedy)
         yield block
 
 
 def read_member(archive: zipfile.ZipFile, name: str) -> bytes:
-    """Takes little more memory than the size that the archive states, even if that is false."""
-    # zipfile unpacks at once all that it has read of bz2 or xz, of which 64 bytes can hold 90 MB.
-    step = 1 << 20 if archive.getinfo(name).compress_type <= zipfile.ZIP_DEFLATED else 64
+    """Unpack one file, in little more memory than the size that the archive states for it.
+
+    That holds even if the stated size is false.
+    """
+    is_dense = archive.getinfo(name).compress_type > zipfile.ZIP_DEFLATED
+    block_bytes = _DENSE_BLOCK_BYTES if is_dense else _BLOCK_BYTES
+    blocks = []
     with archive.open(name) as file:
-        file.MIN_READ_SIZE = step  # type: ignore[attr-defined]
-        return b"".join(iter(lambda: file.read1(step), b""))  # type: ignore[attr-defined]
+        # Otherwise this reader would take 4,096 bytes at a time, however few it is asked for.
+        file.MIN_READ_SIZE = block_bytes  # type: ignore[attr-defined]
+        while block := file.read1(block_bytes):  # type: ignore[attr-defined]
+            blocks.append(block)
+    return b"".join(blocks)
