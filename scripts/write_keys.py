@@ -2,15 +2,16 @@
 
 import json
 import sys
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from geoheat_env import Scenario
 from geoheat_env._scenario import Seasonal
 from geoheat_env._support import write_text
+from geoheat_env._support.settings import nested_model
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "keys.md"
 INTRODUCTION = """# Every key of a scenario
@@ -21,54 +22,66 @@ INTRODUCTION = """# Every key of a scenario
 each default is the value of the preset `paper`. A key's last words are its unit. A key marked
 *seasonal* takes a number, or [values that follow the clock and the calendar](#seasonal-values).
 """
+TABLE_HEAD = "| key | default | meaning |\n|---|---|---|\n"
+# A longer list would not fit its column.
+MOST_VALUES_SHOWN = 5
 
 
-def models_in(annotation: Any) -> list[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return [annotation]
-    return [model for part in get_args(annotation) for model in models_in(part)]
+def one_line(text: str) -> str:
+    return " ".join(text.split())
 
 
-def shown(default: Any) -> str:
+def describe_default(default: Any) -> str:
+    if default is None or default == ():
+        return "none"
     if isinstance(default, Seasonal):
-        default = default.mean
+        return f"{default.mean:g}"
     if isinstance(default, BaseModel):
         return "a table"
-    if isinstance(default, tuple) and 0 < len(default) <= 5:
-        return "[" + ", ".join(f"{value:g}" for value in default) + "]"
     if isinstance(default, tuple):
-        return f"{len(default)} values" if default else "none"
-    if type(default) in (int, float):
-        return f"{default:g}"
-    return "none" if default is None else f"`{json.dumps(default)}`"
+        if len(default) > MOST_VALUES_SHOWN:
+            return f"{len(default)} values"
+        return "[" + ", ".join(f"{value:g}" for value in default) + "]"
+    if isinstance(default, bool | str):
+        return f"`{json.dumps(default)}`"
+    return f"{default:g}"
 
 
-def tables(model: type[BaseModel], title: str, about: str, prefix: str) -> Iterator[str]:
-    rows, nested = [], []
+def row(key: str, field: FieldInfo) -> str:
+    name = f"`{key}`"
+    if nested_model(field.annotation) is Seasonal:
+        name += " *seasonal*"
+    default = "needed" if field.is_required() else describe_default(field.default)
+    return f"| {name} | {default} | {one_line(field.description)} |\n"
+
+
+def sections(model: type[BaseModel], title: str, about: str, prefix: str = "") -> list[str]:
+    """The section on the model's own keys, and then those on the tables within it."""
+    rows = []
+    inner_sections = []
     for key, field in model.model_fields.items():
-        inner, meaning = models_in(field.annotation), " ".join(field.description.split())
-        if inner and inner != [Seasonal]:
-            nested += tables(inner[0], f"`{prefix}{key}`", meaning, f"{prefix}{key}.")
+        inner = nested_model(field.annotation)
+        if inner is None or inner is Seasonal:
+            rows.append(row(key, field))
         else:
-            default = "needed" if field.is_required() else shown(field.default)
-            rows.append(f"| `{key}`{' *seasonal*' * bool(inner)} | {default} | {meaning} |\n")
-    yield f"## {title}\n\n{about}\n\n| key | default | meaning |\n|---|---|---|\n{''.join(rows)}"
-    yield from nested
+            path = prefix + key
+            inner_sections += sections(inner, f"`{path}`", field.description, prefix=f"{path}.")
+    own_section = f"## {title}\n\n{one_line(about)}\n\n{TABLE_HEAD}{''.join(rows)}"
+    return [own_section, *inner_sections]
 
 
 def page() -> str:
-    seasonal = " ".join(Seasonal.__doc__.split())
-    sections = [
-        *tables(
-            Scenario, "At the top", "Beside `base` and `format_version`, there is one key.", ""
-        ),
-        *tables(Seasonal, "Seasonal values", seasonal, ""),
-    ]
-    return "\n".join([INTRODUCTION, *sections])
+    top = sections(Scenario, "At the top", "Beside `base` and `format_version`, there is one key.")
+    seasonal = sections(Seasonal, "Seasonal values", Seasonal.__doc__)
+    return "\n".join([INTRODUCTION, *top, *seasonal])
 
 
-if __name__ == "__main__":
+def main() -> None:
     if "--check" not in sys.argv:
         write_text(PAGE, page())
     elif PAGE.read_text("utf-8") != page():
         sys.exit(f"{PAGE.name} is out of date: run python scripts/write_keys.py")
+
+
+if __name__ == "__main__":
+    main()

@@ -3,23 +3,18 @@
 It holds values, and computes no physics.
 """
 
+from geoheat_env._scenario.derived import one_week, source_c, whole_year
 from geoheat_env._scenario.fit_record import TOLERATED_SPREAD_ERROR, FitRecord, Spread
 from geoheat_env._scenario.houses import HOUSE_COUNTS, draw_house, house_of, weather_seed
+from geoheat_env._scenario.matching import check_fits, fitted_digest, same_task, stored_scenario
 from geoheat_env._scenario.price_model import HOURS_PER_WEEK
 from geoheat_env._scenario.scenario import (
     ENV_IDS,
     PRESET_DIR,
     Scenario,
     ScenarioLike,
-    check_fits,
-    fitted_digest,
     load_scenario,
-    one_week,
-    same_task,
-    source_c,
-    stored_scenario,
     week_scenario,
-    whole_year,
 )
 from geoheat_env._scenario.seasonal import HOURS_PER_DAY, HOURS_PER_YEAR, Cycle, Seasonal
 from geoheat_env._scenario.sections import (

@@ -5,7 +5,9 @@ from typing import Literal
 from geoheat_env._scenario.sections import Demand
 from geoheat_env._support import Count, NonNegative, Positive, Settings
 
+# A fit whose spread is off by a larger share than this gets a warning.
 TOLERATED_SPREAD_ERROR = 0.25
+_NAMED_SPANS = {24: "a day", 72: "three days", 168: "a week", 720: "a month"}
 
 
 class Spread(Settings):
@@ -27,8 +29,8 @@ class Spread(Settings):
 
     @property
     def title(self) -> str:
-        named = {24: "a day", 72: "three days", 168: "a week", 720: "a month"}
-        return f"{self.of} over {named.get(self.hours, f'{self.hours} hours')}"
+        span = _NAMED_SPANS.get(self.hours, f"{self.hours} hours")
+        return f"{self.of} over {span}"
 
     @property
     def unit(self) -> str:

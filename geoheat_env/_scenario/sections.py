@@ -1,6 +1,7 @@
 """The sections of a scenario. Every default is the value in the paper's table."""
 
 import itertools
+import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -18,16 +19,24 @@ from geoheat_env._scenario.house_ranges import DEFAULT_RANGES, HouseRanges
 from geoheat_env._scenario.seasonal import Seasonal, whole_part
 from geoheat_env._support import Count, NonNegative, Number, Positive, Settings
 
+# A finer mesh of the storage would take too much time and memory to reduce.
 _MOST_CELLS = 250_000
 # What TOML, NumPy and Python's `len` can hold.
 _LARGEST_INTEGER = 2**63 - 1
-_LOWEST_C, _HIGHEST_C = -100.0, 1000.0
+_JOULES_PER_KWH = 3.6e6
+# These limits are far beyond any plant. They only catch mistakes.
+_LOWEST_C = -100.0
+_HIGHEST_C = 1000.0
+_HIGHEST_AIR_C = 60.0
+# A Danish grid charge in EUR/kWh, from midnight: the night, the day, the evening's peak, and late.
+_DANISH_TIME_OF_USE = (0.015,) * 6 + (0.044,) * 11 + (0.133,) * 4 + (0.044,) * 3
+
 Celsius = Annotated[Number, Field(ge=_LOWEST_C, le=_HIGHEST_C)]
 Rate = Annotated[Number, Field(ge=1e-6, le=100)]
 HourOfDay = Annotated[Number, Field(ge=0, le=24)]
 
 
-def _constant(value: float) -> Any:
+def _constant(value: float) -> Seasonal:
     return Seasonal.model_construct(mean=value)
 
 
@@ -48,16 +57,26 @@ def _check_limits(section: "Tank | Storage") -> None:
         raise ValueError(f"min_c = {section.min_c}: must be below max_c ({section.max_c})")
 
 
-def _check_range(field: str, value: Seasonal, lowest: float, highest: float = float("inf")) -> None:
+def _check_range(key: str, value: Seasonal, lowest: float, highest: float = math.inf) -> None:
+    """A seasonal value must stay within these limits at all times."""
     least, most = value.limits
-    if not lowest <= least <= most <= highest:
-        shown = f"{value.mean:g} +/- {value.swing:g}" if value.cycles else f"{value.mean:g}"
-        shown = f"{least:g} to {most:g}" if value.values else shown
-        upper = f" and at most {highest:g}" if highest < float("inf") else ""
-        raise ValueError(f"{field} = {shown}: must always be at least {lowest:g}{upper}")
+    if lowest <= least and most <= highest:
+        return
+    if value.values:
+        shown = f"{least:g} to {most:g}"
+    elif value.cycles:
+        shown = f"{value.mean:g} +/- {value.swing:g}"
+    else:
+        shown = f"{value.mean:g}"
+    rule = f"must always be at least {lowest:g}"
+    if highest < math.inf:
+        rule += f" and at most {highest:g}"
+    raise ValueError(f"{key} = {shown}: {rule}")
 
 
 class Time(Settings):
+    """When an episode begins, and how it is divided into steps."""
+
     step_hours: Annotated[Number, Field(ge=0.01, le=24)] = 1.0
     """How long each action is held, in hours."""
     steps: Annotated[Count, Field(le=100_000)] = 72
@@ -81,9 +100,12 @@ class Demand(Settings):
     """The standard deviation of the part of an hour's mean demand that lasts only that hour."""
 
     @model_serializer(mode="wrap")
-    def _as_plain(self, serialize: Any) -> Any:
+    def _without_zero_noise(self, serialize: Any) -> Any:
         """Stored hashes are of scenarios that had no such key."""
-        return {k: v for k, v in serialize(self).items() if k != "noise_kw" or v}
+        fields = serialize(self)
+        if self.noise_kw == 0:
+            fields.pop("noise_kw", None)
+        return fields
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -122,25 +144,30 @@ class Tariff(Settings):
     tax_share: NonNegative = 0.25
     """The tax on both, such as VAT."""
     time_of_use_eur_per_kwh: Annotated[tuple[Number, ...], Field(min_length=24, max_length=24)] = (
-        (0.015,) * 6 + (0.044,) * 11 + (0.133,) * 4 + (0.044,) * 3
+        _DANISH_TIME_OF_USE
     )
     """The grid's charge in each of the day's 24 hours, with its tax."""
 
     def paid_eur_per_kwh(self, wholesale_eur_per_kwh: np.ndarray, hours: np.ndarray) -> np.ndarray:
+        """What the house pays in these hours, which count from a midnight."""
         hour_of_day = whole_part(hours) % 24
         taxed = (wholesale_eur_per_kwh + self.surcharge_eur_per_kwh) * (1 + self.tax_share)
         return taxed + np.take(self.time_of_use_eur_per_kwh, hour_of_day)
 
     def __str__(self) -> str:
-        spans, hour = [], 0
-        for price, same in itertools.groupby(self.time_of_use_eur_per_kwh):
-            spans.append(f"{price:g} from {hour} to {(hour := hour + len(list(same)))} h")
+        spans = []
+        start_hour = 0
+        for price, equal_hours in itertools.groupby(self.time_of_use_eur_per_kwh):
+            end_hour = start_hour + len(list(equal_hours))
+            spans.append(f"{price:g} from {start_hour} to {end_hour} h")
+            start_hour = end_hour
         return (
             f"(wholesale + {self.surcharge_eur_per_kwh:g} EUR/kWh) plus {100 * self.tax_share:g}% "
             f"tax, plus a grid charge of {', '.join(spans)}, on every day of the year"
         )
 
 
+# The tariff under which a house pays just the wholesale price.
 NO_TARIFF = {"surcharge_eur_per_kwh": 0.0, "tax_share": 0.0, "time_of_use_eur_per_kwh": [0.0] * 24}
 
 
@@ -199,6 +226,8 @@ class Electricity(Settings):
 
 
 class Boiler(Settings):
+    """A boiler, which is either on or off."""
+
     heat_kw: Positive = 74.36
     """The heat that the boiler gives the tank while it runs."""
     fuel_units_per_hour: NonNegative = 30.0
@@ -206,6 +235,8 @@ class Boiler(Settings):
 
 
 class Tank(Settings):
+    """A well-mixed tank of water, from which the house draws its heat."""
+
     mass_kg: Annotated[Number, Field(ge=1)] = 4000.0
     """The water in the tank."""
     heat_capacity_j_per_kg_k: Annotated[Number, Field(ge=100)] = 4182.0
@@ -229,7 +260,8 @@ class Tank(Settings):
 
     @property
     def kwh_per_k(self) -> float:
-        return self.mass_kg * self.heat_capacity_j_per_kg_k / 3.6e6
+        """The tank's heat capacity."""
+        return self.mass_kg * self.heat_capacity_j_per_kg_k / _JOULES_PER_KWH
 
 
 class Storage(Settings):
@@ -287,24 +319,26 @@ class Storage(Settings):
                 f"pipe_height_m = {self.pipe_height_m}: must be below height_m / pipes "
                 f"({self.height_m / self.pipes:g})"
             )
-        if (cells := self.mesh_cells) > _MOST_CELLS:
+        if self.mesh_cells > _MOST_CELLS:
             raise ValueError(
                 f"cell_height_m = {self.cell_height_m}: with cell_width_m = {self.cell_width_m} "
-                f"the mesh has {cells:,.0f} cells; it may have {_MOST_CELLS:,}"
+                f"the mesh has {self.mesh_cells:,.0f} cells; it may have {_MOST_CELLS:,}"
             )
         return self
 
     @property
     def kwh_per_k(self) -> float:
-        """Of the whole box as soil, which is how the paper prices the final state."""
+        """The heat capacity of the whole box as soil, by which the paper prices the last state."""
         mass_kg = self.volume_m3 * self.soil_density_kg_per_m3
-        return mass_kg * self.soil_heat_capacity_j_per_kg_k / 3.6e6
+        return mass_kg * self.soil_heat_capacity_j_per_kg_k / _JOULES_PER_KWH
 
     @property
     def mesh_cells(self) -> float:
-        """About how many the mesh has."""
+        """About how many cells the heat equation's mesh has."""
         columns = max(2, self.width_m / self.cell_width_m)
-        return columns * max(2 * self.pipes + 1, self.height_m / self.cell_height_m)
+        # Each pipe takes at least one row, and so does each layer of soil.
+        rows = max(2 * self.pipes + 1, self.height_m / self.cell_height_m)
+        return columns * rows
 
     @property
     def volume_m3(self) -> float:
@@ -330,16 +364,21 @@ def _coupling_tag(value: Any) -> str:
     return "table" if isinstance(value, dict | FixedRates) else "name"
 
 
+# The tag decides which form is meant, so an error speaks only of that one.
+_NamedCoupling = Annotated[
+    Literal["conserving"],
+    _either("'conserving', or a table with store_w_per_k and heat_pump_heat_kw"),
+    Tag("name"),
+]
+_Coupling = Annotated[
+    _NamedCoupling | Annotated[FixedRates, Tag("table")], Discriminator(_coupling_tag)
+]
+
+
 class Pumps(Settings):
-    coupling: Annotated[
-        Annotated[
-            Literal["conserving"],
-            _either("'conserving', or a table with store_w_per_k and heat_pump_heat_kw"),
-            Tag("name"),
-        ]
-        | Annotated[FixedRates, Tag("table")],
-        Discriminator(_coupling_tag),
-    ] = FixedRates.model_construct()
+    """One pump stores the tank's heat in the ground, and the heat pump brings it back."""
+
+    coupling: _Coupling = FixedRates.model_construct()
     """Either "conserving", where the tank gets what the pipes carry, or a table of fixed rates."""
     store_inlet_c: Celsius = 40.0
     """The temperature at which fluid enters the pipes while storing."""
@@ -371,7 +410,10 @@ class Air(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _check_range("temperature_c", self.temperature_c, -1 / max(self.draw_share_per_k, 0.01), 60)
+        # In colder air than this, the draw would be negative.
+        zero_draw_c = -1 / self.draw_share_per_k if self.draw_share_per_k else -math.inf
+        coldest_c = max(zero_draw_c, _LOWEST_C)
+        _check_range("temperature_c", self.temperature_c, coldest_c, _HIGHEST_AIR_C)
         return self
 
     def drawn_kw(self, air_c: Any, one: Any = 1.0) -> Any:
@@ -379,6 +421,8 @@ class Air(Settings):
 
 
 class Terminal(Settings):
+    """The price of the heat that is missing, or left over, when an episode ends."""
+
     tank_target_c: Celsius = 60.0
     """The temperature at which the tank should end."""
     tank_penalty_eur_per_kwh: NonNegative = 6.7
@@ -399,6 +443,8 @@ _Temperature = Annotated[
 
 
 class Start(Settings):
+    """The state in which an episode begins."""
+
     tank_c: _Temperature = 40.0
     """The tank's temperature, or `[lowest, highest]` for a uniform draw."""
     storage_c: _Temperature = 12.0
