@@ -55,7 +55,7 @@ def generate_prices(rngs: list[np.random.Generator], hours: int) -> np.ndarray:
     weekdays = np.array([rng.integers(7) for rng in rngs])
     innovations = np.column_stack([_draw_innovations(rng, hours) for rng in rngs])
     deviations = _autoregression(innovations)[_WARM_UP_HOURS:].T
-    return levels[:, None] * _price_factors(deviations, weekdays[:, None])
+    return levels[:, None] * _price_factors(deviations, weekdays)
 
 
 def generate_rounded_prices(
@@ -78,8 +78,10 @@ def _draw_innovations(rng: np.random.Generator, hours: int) -> np.ndarray:
 def _price_factors(deviations: np.ndarray, first_weekday: np.ndarray | np.integer) -> np.ndarray:
     """Each hour's price as a multiple of the level. The hours are the last axis."""
     model = _price_model()
-    hour_of_week = (24 * first_weekday + np.arange(deviations.shape[-1])) % HOURS_PER_WEEK
-    scores = deviations + model.weekly_shape[hour_of_week]
+    hours = np.arange(deviations.shape[-1])
+    weekdays = np.arange(7)[:, None]
+    shape_by_first_weekday = model.weekly_shape[(24 * weekdays + hours) % HOURS_PER_WEEK]
+    scores = shape_by_first_weekday[first_weekday] + deviations
     return np.interp(scores, model.scores, model.factors)
 
 
