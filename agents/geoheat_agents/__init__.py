@@ -4,12 +4,8 @@ The Stable-Baselines3 classes are in `geoheat_agents.sb3`.
 """
 
 from geoheat_agents._agent import AGENT_FILE, SHIPPED_NAMES, Agent, load
-from geoheat_agents._hyperparameters import (
-    ALGORITHMS,
-    Hyperparameters,
-    hyperparameters,
-    read_config,
-)
+from geoheat_agents._algorithms import ALGORITHMS
+from geoheat_agents._hyperparameters import Hyperparameters, hyperparameters, read_config
 from geoheat_agents._training import train
 
 __all__ = ["Agent", "Hyperparameters", "hyperparameters", "load", "train"]

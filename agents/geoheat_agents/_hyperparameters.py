@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from geoheat_agents._algorithms import ALGORITHMS, is_ppo
 from geoheat_agents._tuning import tuned
 from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._support import (
@@ -18,10 +19,11 @@ from geoheat_env._support import (
     unknown,
 )
 
+# The version of the TOML files that `read_config` takes.
 FORMAT_VERSION = 1
-ALGORITHMS = ("ppo", "dqn", "ppo-plain", "dqn-plain")
 
 Share = Annotated[NonNegative, Field(le=1)]
+Switch = Annotated[bool, Field(strict=True)]
 
 
 class Hyperparameters(Settings):
@@ -35,13 +37,13 @@ class Hyperparameters(Settings):
         batch_size: samples in a gradient step.
         gamma: the learner's discount. Scoring never uses it.
         reward_scale: what a step of the boiler costs, in the learner's units.
-        tank_shaping, storage_shaping: the potential of reward shaping (Ng et al., 1999): stored
-            heat at these shares of the boiler's price; with weeks, of electricity's in the cheaper
-            half of the next day.
+        tank_shaping, storage_shaping: the potential of reward shaping (Ng et al., 1999) values the
+            heat in each at this share of the boiler's price. Where episodes are drawn from weeks or
+            houses, the price is that of electricity in the cheaper half of the next day.
         validations, validation_episodes: how often to score, log and checkpoint, and on what.
         log_validations: space them evenly on a logarithmic axis, from a hundredth of the steps.
         stock_network: Stable-Baselines3's `MlpPolicy` on the raw observation, with neither our
-            input scaling nor DQN's dueling head.
+            normalisation nor DQN's dueling head.
         epochs, gae_lambda, clip_range: PPO's.
         entropy: PPO's entropy bonus, falling linearly to zero.
         cloning_episodes, cloning_updates: PPO's warm start from episodes of `dp`.
@@ -55,6 +57,7 @@ class Hyperparameters(Settings):
             no calls to the simulator.
     """
 
+    # For every algorithm. The upper limits only catch mistakes that would exhaust a machine.
     steps: Count = 4_000_000
     envs: Annotated[Count, Field(le=65_536)] = 512
     rollout_steps: Annotated[Count, Field(le=10_000)] = 24
@@ -68,9 +71,10 @@ class Hyperparameters(Settings):
     storage_shaping: NonNegative = 0.11
     validations: Annotated[Count, Field(le=10_000)] = 20
     validation_episodes: Count = 2000
-    log_validations: Annotated[bool, Field(strict=True)] = False
-    stock_network: Annotated[bool, Field(strict=True)] = False
+    log_validations: Switch = False
+    stock_network: Switch = False
 
+    # For PPO.
     epochs: Count = 3
     gae_lambda: Share = 0.8
     clip_range: Positive = 0.2
@@ -78,6 +82,7 @@ class Hyperparameters(Settings):
     cloning_episodes: Annotated[int, Field(strict=True, ge=0)] = 0
     cloning_updates: Count = 3000
 
+    # For DQN.
     buffer_size: Count = 500_000
     warm_up_steps: Count = 40_000
     gradient_steps: Count = 2
@@ -86,13 +91,8 @@ class Hyperparameters(Settings):
     final_epsilon: Share = 0.05
     gap_widening: Annotated[NonNegative, Field(lt=1)] = 0.0
 
+    # For the control variate, in every algorithm.
     luck_pairs: Annotated[int, Field(strict=True, ge=0, le=64)] = 0
-
-    def _identity(self) -> dict[str, Any]:
-        """As plain data, less the fields that came after release 0.1 where they are off."""
-        later = ("gap_widening", "luck_pairs", "log_validations", "stock_network")
-        off = {name for name in later if not getattr(self, name)}
-        return self.model_dump(mode="json", exclude=off)
 
 
 def hyperparameters(
@@ -113,22 +113,30 @@ def hyperparameters(
     """
     if algorithm not in ALGORITHMS:
         raise unknown("algorithm", algorithm, ALGORITHMS)
-    settings = Hyperparameters(**tuned(algorithm, load_scenario(scenario)) | changes)
+    tuned_values = tuned(algorithm, load_scenario(scenario))
+    settings = Hyperparameters(**(tuned_values | changes))
+    _check_suits(algorithm, settings)
+    return settings
+
+
+def _check_suits(algorithm: str, settings: Hyperparameters) -> None:
     if settings.cloning_episodes and algorithm != "ppo":
         raise GeoHeatError(
             f"cloning_episodes = {settings.cloning_episodes}: must be 0 for {algorithm}, "
             "as only ppo starts from a clone"
         )
-    rollout = settings.envs * settings.rollout_steps
-    if algorithm.startswith("ppo") and rollout % settings.batch_size == 1:
+    rollout_size = settings.envs * settings.rollout_steps
+    last_batch_size = rollout_size % settings.batch_size
+    if is_ppo(algorithm) and last_batch_size == 1:
         raise GeoHeatError(
-            f"batch_size = {settings.batch_size}: envs x rollout_steps = {rollout} leaves a batch "
-            "of one, whose advantages have no spread. Change one of the three."
+            f"batch_size = {settings.batch_size}: envs x rollout_steps = {rollout_size} leaves a "
+            "batch of one, whose advantages have no spread. Change one of the three."
         )
-    return settings
 
 
 def read_config(path: PathLike) -> dict[str, Any]:
+    """Read changes to the hyperparameters from a TOML file."""
     changes = read_toml(path)
-    check_version(changes.pop("format_version", 1), "hyperparameter", FORMAT_VERSION, path)
+    version = changes.pop("format_version", 1)
+    check_version(version, "hyperparameter", FORMAT_VERSION, path)
     return changes

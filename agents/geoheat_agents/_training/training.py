@@ -6,20 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from geoheat_agents._agent import AGENT_FILE, Agent, load
-from geoheat_agents._hyperparameters import Hyperparameters, hyperparameters
-from geoheat_agents._training.run import Run, claim_folder
-from geoheat_agents._tuning import model_free
-from geoheat_env._scenario import ScenarioLike, load_scenario
-from geoheat_env._support import (
-    GeoHeatError,
-    PathLike,
-    Progress,
-    check_writable,
-    require_extra,
-    whole_number,
-)
-
-_SEEDS = 2**32
+from geoheat_agents._hyperparameters import Hyperparameters
+from geoheat_agents._training.folder import claim_folder
+from geoheat_agents._training.run import Run, plan_run
+from geoheat_env._scenario import ScenarioLike
+from geoheat_env._support import PathLike, Progress, check_writable, require_extra
 
 
 def train(
@@ -62,33 +53,17 @@ def train(
     return _train_in(Path(folder), run, progress)
 
 
-def plan_run(
-    algorithm: str,
-    scenario: ScenarioLike,
-    seed: int,
-    settings: Hyperparameters | Mapping[str, Any] | None,
-) -> Run:
-    scenario = load_scenario(scenario)
-    changes = settings.model_dump() if isinstance(settings, Hyperparameters) else settings or {}
-    if whole_number("seed", seed, 0) >= _SEEDS:
-        raise GeoHeatError(f"seed = {seed}: must be below {_SEEDS}")
-    now = hyperparameters(algorithm, scenario, **changes)
-    earlier = Run(
-        algorithm,
-        scenario,
-        int(seed),
-        Hyperparameters(**model_free(algorithm, scenario) | dict(changes)),
-    )
-    return Run(algorithm, scenario, int(seed), now, earlier)
-
-
 def _train_in(folder: Path, run: Run, progress: Progress | None) -> Agent:
     require_extra("agents", "training")
     run.check_fits_in_memory()
     run = claim_folder(folder, run)
-    if (folder / AGENT_FILE).exists() and (agent := load(folder)).metadata["finished"]:
-        return agent
+    if (folder / AGENT_FILE).exists():
+        agent = load(folder)
+        if agent.metadata["finished"]:
+            return agent
     check_writable(folder / AGENT_FILE)
+
+    # This loads torch, which takes seconds and which only training needs.
     from geoheat_agents._training.learning import learn
 
     return learn(run, folder, progress)

@@ -14,6 +14,7 @@ from sb3_contrib.common.maskable.callbacks import MaskableEvalCallback
 from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
 from geoheat_agents.sb3 import GeoHeatVecEnv, MaskedDQN
@@ -208,3 +209,28 @@ def test_masked_dqn_takes_dict_observations(short):
     before = [weights.clone() for weights in model.q_net.parameters()]
     model.learn(60)
     assert not any(map(torch.equal, before, model.q_net.parameters()))
+
+
+def test_dqn_refuses_a_library_in_which_it_would_ignore_the_mask(monkeypatch):
+    monkeypatch.delattr(OffPolicyAlgorithm, "_sample_action")
+    with pytest.raises(GeoHeatError, match=r"needs DQN\._sample_action"):
+        MaskedDQN("MlpPolicy", strict_env(1))
+
+
+def test_seeds_and_options_apply_to_the_next_reset_alone(short):
+    envs = GeoHeatVecEnv(2, short)
+    envs.set_options({"tank_c": 44})
+    envs.reset()
+    assert [info["tank_c"] for info in envs.reset_infos] == [44, 44]
+    envs.reset()
+    assert envs.reset_infos[0]["tank_c"] != 44
+
+    def first_step():
+        envs.reset()
+        return envs.step(np.full(2, Action.WAIT))[0]
+
+    envs.seed(3)
+    seeded = first_step()
+    assert not np.array_equal(first_step(), seeded)
+    envs.seed(3)
+    assert np.array_equal(first_step(), seeded)

@@ -10,9 +10,9 @@ import torch
 from pytest import approx
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from geoheat_agents import hyperparameters, load, train
-from geoheat_agents._hyperparameters import ALGORITHMS
-from geoheat_agents._sb3.models import build_model, network_arrays
+from geoheat_agents import ALGORITHMS, hyperparameters, load, train
+from geoheat_agents._sb3 import build_model, network_arrays
+from geoheat_agents._training import checkpoint
 from geoheat_baselines import evaluate, solve
 from geoheat_env import Action, GeoHeatError
 
@@ -40,6 +40,26 @@ def test_an_interrupted_run_resumes_to_the_same_agent(algorithm, short, tiny, tm
     assert seen[0] == 2048
     assert same_agent(resumed, train(algorithm, short, 3, settings))
     assert resumed.metadata["history"] != train(algorithm, short, 4, settings).metadata["history"]
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_resuming_needs_no_private_attribute_of_the_model(algorithm, short, tiny, tmp_path):
+    settings = tiny | {"rollout_steps": 4}
+    chosen = hyperparameters(algorithm, short, **settings)
+    model = build_model(algorithm, short, chosen, 0).learn(512)
+    private = ["_last_obs", "_last_episode_starts", "_n_updates", "_current_progress_remaining"]
+    if algorithm == "dqn":
+        private.append("_n_calls")
+    hidden = {name: vars(model).pop(name) for name in private}
+    validations = checkpoint.Validations(history=[], best_network=network_arrays(model))
+    checkpoint.save_checkpoint(tmp_path / "checkpoint.npz", model, validations)
+    vars(model).update(hidden)
+    unbroken = network_arrays(model.learn(512, reset_num_timesteps=False))
+
+    model = build_model(algorithm, short, chosen, 0)
+    checkpoint.restore_checkpoint(tmp_path / "checkpoint.npz", model)
+    resumed = network_arrays(model.learn(512, reset_num_timesteps=False))
+    assert all(map(np.array_equal, resumed.layers, unbroken.layers))
 
 
 # The worst moment: the third checkpoint is half written, and the log and the agent are ahead of it.
