@@ -13,26 +13,30 @@ import geoheat_baselines
 
 torch.set_num_threads(1)
 d3rlpy.seed(0)
-steps = int(sys.argv[1]) if sys.argv[1:] else 300_000
-HORIZON = 72
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 300_000
+HORIZON = 72  # The steps of an episode.
+ACTIONS = 5
+STEPS_PER_UPDATE = 30  # There is one gradient step for so many steps of data.
+REWARD_UNIT_EUR = 100  # Rewards are in euros, which is too large for a value network.
 
 # The data are dp's episodes, in which one action in ten is random.
-with tempfile.TemporaryDirectory() as os.environ["MINARI_DATASETS_PATH"]:
+with tempfile.TemporaryDirectory() as folder:
+    os.environ["MINARI_DATASETS_PATH"] = folder
     written = geoheat_baselines.write_dataset("paper", steps // HORIZON, exploration=0.1)
     # d3rlpy 2.8.0's get_minari keeps each episode's final observation, which has no action, and so
     # pairs all later observations with the wrong actions. Here it is left out.
     episodes = [
         d3rlpy.dataset.Episode(
-            each.observations[:-1],
-            each.actions[:, None],
-            each.rewards[:, None].astype(np.float32) / 100,
+            episode.observations[:-1],
+            episode.actions[:, None],
+            episode.rewards[:, None].astype(np.float32) / REWARD_UNIT_EUR,
             terminated=True,
         )
-        for each in minari.load_dataset(written["id"])
+        for episode in minari.load_dataset(written["id"])
     ]
 data = d3rlpy.dataset.create_infinite_replay_buffer(episodes)
 
-updates = steps // 30
+updates = steps // STEPS_PER_UPDATE
 annealing = d3rlpy.optimizers.CosineAnnealingLRFactory(T_max=updates)
 # Conservative Q-learning: DQN, with a penalty on actions that the data seldom take.
 learner = d3rlpy.algos.DiscreteCQLConfig(
@@ -51,8 +55,11 @@ learner.fit(data, updates, updates, logger_adapter=silent, show_progress=False)
 
 def policy(observations, masks):
     """d3rlpy knows no masks, so the best feasible action is chosen here."""
-    values = [learner.predict_value(observations, np.full(len(masks), a)) for a in range(5)]
-    return np.where(masks, np.transpose(values), -np.inf).argmax(axis=1)
+    q_values = [
+        learner.predict_value(observations, np.full(len(masks), action))
+        for action in range(ACTIONS)
+    ]
+    return np.where(masks, np.transpose(q_values), -np.inf).argmax(axis=1)
 
 
 print(f"the data's episodes cost {written['mean_cost_eur']:.0f} euros on average")

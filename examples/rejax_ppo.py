@@ -9,7 +9,7 @@ import rejax
 import geoheat_baselines
 import geoheat_env.jax
 
-steps = int(sys.argv[1]) if sys.argv[1:] else 2_000_000
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 2_000_000
 env, params = geoheat_env.jax.make("GeoHeat-v0", five_results=True, mask_in_observation=True)
 ppo = rejax.PPO.create(
     env=env,
@@ -17,7 +17,7 @@ ppo = rejax.PPO.create(
     total_timesteps=steps,
     eval_freq=steps,
     num_envs=64,
-    num_steps=72,
+    num_steps=72,  # One whole episode.
     num_epochs=2,
     learning_rate=2e-3,
     gamma=1.0,
@@ -28,9 +28,11 @@ trained, _ = jax.jit(ppo.train)(jax.random.PRNGKey(0))
 
 @jax.jit
 def policy(observations, masks):
-    seen, actions = jnp.hstack([observations, masks]), jnp.arange(env.num_actions)[:, None]
+    """The likeliest feasible action. The network was trained with the mask after its inputs."""
+    inputs = jnp.hstack([observations, masks])
+    all_actions = jnp.arange(env.num_actions)[:, None]
     log_probs, _ = ppo.actor.apply(
-        trained.actor_ts.params, seen, actions, method="log_prob_entropy"
+        trained.actor_ts.params, inputs, all_actions, method="log_prob_entropy"
     )
     return jnp.where(masks, log_probs.T, -jnp.inf).argmax(axis=1)
 

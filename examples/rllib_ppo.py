@@ -22,12 +22,16 @@ import geoheat_baselines
 from geoheat_env.wrappers import MaskInObservation
 
 torch.set_num_threads(1)
-steps, batch = int(sys.argv[1]) if sys.argv[1:] else 1_500_000, 128 * 72
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 1_500_000
+ENVS = 128
+HORIZON = 72  # The steps of an episode.
+ROLLOUT_SIZE = ENVS * HORIZON
+REWARD_UNIT_EUR = 100  # Rewards are in euros, which is too large for a value network.
 
 
 def make_env(config: dict) -> gymnasium.Env:
     env = MaskInObservation(gymnasium.make("geoheat_env:GeoHeat-v0"), "rllib")
-    return gymnasium.wrappers.TransformReward(env, lambda eur: eur / 100)
+    return gymnasium.wrappers.TransformReward(env, lambda eur: eur / REWARD_UNIT_EUR)
 
 
 register_env("geoheat", make_env)
@@ -35,7 +39,7 @@ network = {"fcnet_hiddens": [64, 64], "fcnet_activation": "tanh", "vf_share_laye
 config = (
     PPOConfig()
     .environment("geoheat")
-    .env_runners(num_env_runners=0, num_envs_per_env_runner=128)
+    .env_runners(num_env_runners=0, num_envs_per_env_runner=ENVS)
     .rl_module(rl_module_spec=RLModuleSpec(ActionMaskingTorchRLModule, model_config=network))
     .training(
         gamma=1.0,
@@ -49,21 +53,27 @@ config = (
     .debugging(seed=0)
 )
 runner = SingleAgentEnvRunner(config=config)
-learner, module = config.build_learner(env=runner.env), runner.module
-for done in range(0, steps, batch):
+learner = config.build_learner(env=runner.env)
+module = runner.module
+for steps_done in range(0, steps, ROLLOUT_SIZE):
     learner.update(
-        episodes=runner.sample(num_timesteps=batch),
-        timesteps={"num_env_steps_sampled_lifetime": done},
+        episodes=runner.sample(num_timesteps=ROLLOUT_SIZE),
+        timesteps={"num_env_steps_sampled_lifetime": steps_done},
         num_epochs=4,
         minibatch_size=1024,
         shuffle_batch_per_epoch=True,
     )
+    # The runner acts with its own copy of the network, which needs the new weights.
     module.set_state(learner.module["default_policy"].get_state(inference_only=True))
 
 
 def act(observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    seen = {"observations": torch.tensor(observations), "action_mask": torch.tensor(masks).float()}
-    return module.forward_inference({"obs": seen})["action_dist_inputs"].argmax(dim=1).numpy()
+    inputs = {
+        "observations": torch.tensor(observations),
+        "action_mask": torch.tensor(masks).float(),
+    }
+    logits = module.forward_inference({"obs": inputs})["action_dist_inputs"]
+    return logits.argmax(dim=1).numpy()
 
 
 print(geoheat_baselines.evaluate({"rllib": act}, "paper", episodes=1000))

@@ -10,15 +10,15 @@ import geoheat_baselines
 from geoheat_agents.sb3 import GeoHeatVecEnv
 
 torch.set_num_threads(1)
-steps = int(sys.argv[1]) if sys.argv[1:] else 1_500_000
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 1_500_000
 
-# Observations come scaled. Rewards are in euros, which is too large for a value network.
+# Observations come normalised. Rewards are in euros, which is too large for a value network.
 envs = VecNormalize(GeoHeatVecEnv(128, "paper", full_infos=False), norm_obs=False, gamma=1.0)
 model = MaskablePPO(
     "MlpPolicy",
     envs,
-    learning_rate=lambda left: 5e-3 * left,
-    n_steps=72,
+    learning_rate=lambda share_left: 5e-3 * share_left,
+    n_steps=72,  # One whole episode.
     batch_size=1024,
     n_epochs=4,
     gamma=1.0,

@@ -17,13 +17,19 @@ import geoheat_baselines
 
 torch.set_num_threads(1)
 torch.manual_seed(0)
-steps = int(sys.argv[1]) if sys.argv[1:] else 3_000_000
-ENVS, HORIZON = 128, 72
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 3_000_000
+ENVS = 128
+HORIZON = 72  # The steps of an episode. A rollout is one whole episode in each env.
+ACTIONS = 5
+EPOCHS = 4  # The passes over each rollout.
+BATCH_SIZE = 1024
+REWARD_UNIT_EUR = 100  # Rewards are in euros, which is too large for a value network.
 
 
-class Batch(EnvBase):
-    """TorchRL 0.15 fails at an episode's end in Gymnasium's vector envs, and its SerialEnv is slow.
+class BatchedEnv(EnvBase):
+    """The native vector env as a TorchRL env.
 
+    TorchRL 0.15 fails at an episode's end in Gymnasium's vector envs, and its SerialEnv is slow.
     All of these envs end in the same step, so they are only ever reset together.
     """
 
@@ -32,32 +38,34 @@ class Batch(EnvBase):
         self.envs = gymnasium.make_vec("geoheat_env:GeoHeat-v0", ENVS, autoreset_mode="Disabled")
         self.observation_spec = Composite(
             observation=Unbounded(self.envs.observation_space.shape),
-            action_mask=Binary(5, (ENVS, 5), dtype=torch.bool),
+            action_mask=Binary(ACTIONS, (ENVS, ACTIONS), dtype=torch.bool),
             shape=[ENVS],
         )
-        self.action_spec, self.reward_spec = Categorical(5, (ENVS,)), Unbounded((ENVS, 1))
+        self.action_spec = Categorical(ACTIONS, (ENVS,))
+        self.reward_spec = Unbounded((ENVS, 1))
 
     def _set_seed(self, seed: int) -> None:
         self.envs.reset(seed=seed)
 
     def _reset(self, tensordict: TensorDict | None = None) -> TensorDict:
-        return self._seen(*self.envs.reset())
+        observations, infos = self.envs.reset()
+        return self._pack(observations, infos)
 
     def _step(self, tensordict: TensorDict) -> TensorDict:
-        observations, eur, ended, _, infos = self.envs.step(tensordict["action"].numpy())
-        reward = (eur[:, None] / 100).astype(np.float32)
-        return self._seen(observations, infos, reward=reward, terminated=ended[:, None])
+        observations, eur, terminated, _, infos = self.envs.step(tensordict["action"].numpy())
+        reward = (eur[:, None] / REWARD_UNIT_EUR).astype(np.float32)
+        return self._pack(observations, infos, reward=reward, terminated=terminated[:, None])
 
-    def _seen(self, observations: np.ndarray, infos: dict, **more: np.ndarray) -> TensorDict:
+    def _pack(self, observations: np.ndarray, infos: dict, **more: np.ndarray) -> TensorDict:
         masks = infos["action_mask"].astype(bool)
         return TensorDict({"observation": observations, "action_mask": masks, **more}, [ENVS])
 
 
-env = Batch()
+env = BatchedEnv()
 env.set_seed(0)
 
 size = env.observation_spec["observation"].shape[-1]
-logits = MLP(size, 5, num_cells=[64, 64])
+logits = MLP(size, ACTIONS, num_cells=[64, 64])
 actor = ProbabilisticActor(
     TensorDictModule(logits, ["observation"], ["logits"]),
     in_keys={"logits": "logits", "mask": "action_mask"},
@@ -66,7 +74,7 @@ actor = ProbabilisticActor(
     default_interaction_type="random",
 )
 critic = ValueOperator(MLP(size, 1, num_cells=[64, 64]))
-advantages = GAE(gamma=1.0, lmbda=0.8, value_network=critic)
+add_advantages = GAE(gamma=1.0, lmbda=0.8, value_network=critic)
 losses = ClipPPOLoss(actor, critic, entropy_coeff=0.01, normalize_advantage=True)
 optimiser = torch.optim.Adam(losses.parameters(), 5e-3)
 rollouts = max(1, steps // (ENVS * HORIZON))
@@ -74,12 +82,13 @@ schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.0, rollouts)
 
 for _ in range(rollouts):
     with torch.no_grad():
-        samples = advantages(env.rollout(HORIZON, actor)).reshape(-1)
-    for _ in range(4):
-        for batch in torch.randperm(len(samples)).split(1024):
-            parts = losses(samples[batch])
+        samples = add_advantages(env.rollout(HORIZON, actor)).reshape(-1)
+    for _ in range(EPOCHS):
+        for rows in torch.randperm(len(samples)).split(BATCH_SIZE):
+            parts = losses(samples[rows])
+            loss = parts["loss_objective"] + parts["loss_critic"] + parts["loss_entropy"]
             optimiser.zero_grad()
-            (parts["loss_objective"] + parts["loss_critic"] + parts["loss_entropy"]).backward()
+            loss.backward()
             optimiser.step()
     schedule.step()
 
