@@ -14,7 +14,8 @@ from geoheat_env._scenario import ScenarioLike, load_scenario, one_week
 from geoheat_env._support import GeoHeatError, unknown
 
 POLICY_NAMES = ("dp", "dp-paper", "dp-blind", "mpc", "rule", "greedy", "random", "foresight")
-_FOR_ONE_WEEK = ("dp", "dp-paper", "dp-blind", "greedy")
+# These depend on the prices of one episode, so no single one serves a scenario with weeks.
+_MADE_PER_EPISODE = ("dp", "dp-paper", "dp-blind", "greedy")
 
 
 def make_policy(name: str, scenario: ScenarioLike = "paper", seed: int = 0) -> Policy:
@@ -33,22 +34,23 @@ def make_policy(name: str, scenario: ScenarioLike = "paper", seed: int = 0) -> P
         GeoHeatError: if the name is unknown, or the solution is for another scenario.
     """
     scenario = load_scenario(scenario)
-    if pool_for(scenario).drawn and name in _FOR_ONE_WEEK:
+    if pool_for(scenario).drawn and name in _MADE_PER_EPISODE:
         raise GeoHeatError(
             f"{name} is made anew for each week: pass scenario.week(0), or use evaluate()"
         )
+    if name in ("dp", "dp-paper"):
+        return solve(scenario, name)
     if name == "dp-blind":
         return WindowedPolicy(solve(at_fixed_price(scenario)), scenario)
     if name == "mpc":
         return PredictivePolicy(scenario)
-    if name == "rule" and one_week(scenario).electricity.wholesale_eur_per_kwh:
-        return CheapestHours(scenario)
-    if name in ("dp", "dp-paper"):
-        return solve(scenario, name)
+    if name == "rule":
+        has_hourly_prices = bool(one_week(scenario).electricity.wholesale_eur_per_kwh)
+        return CheapestHours(scenario) if has_hourly_prices else Thermostat(scenario)
+    if name == "greedy":
+        return GreedyPolicy(scenario)
     if name == "random":
         return RandomPolicy(scenario, seed)
-    if name in ("rule", "greedy"):
-        return (Thermostat if name == "rule" else GreedyPolicy)(scenario)
     if name == "foresight":
         raise GeoHeatError("foresight must know the episodes' noise, so only evaluate() runs it")
     if name in ("ppo", "dqn"):

@@ -1,6 +1,6 @@
 """The usual rule for hourly prices: heat in the cheapest hours ahead."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,28 @@ from geoheat_env._physics import DEMAND, NOISES, TANK, Action, Input
 from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
 from geoheat_env._support import cached_array, code_digest, digest
 
-_TUNING_WEEKS, _GENERATIONS = 96, 50
+# The budget for tuning, which a user waits for once for each plant.
+_TUNING_WEEKS = 96
+_GENERATIONS = 50
+# A search range is divided by the peak demand, which is zero or less in some scenarios.
+_MIN_PEAK_KW = 0.1
 
 
 class RuleSettings(NamedTuple):
-    """An hour is cheap if at most a share of the next `window_hours` are cheaper. That share grows
-    with the demand, and falls as the tank warms."""
+    """The rule's settings.
+
+    Attributes:
+        window_hours: how many hours of the forecast the present price is compared with.
+        share: an hour is cheap if at most this share of the window is cheaper.
+        share_per_kw: what each kW of demand adds to that share.
+        share_per_k: what each kelvin above the middle of the tank's range takes from it.
+        heat_until_c: in a cheap hour, it heats the tank up to this.
+        heat_below_c: below this, it heats at any price.
+        fuel_above_eur_per_kwh: above this electricity price, it heats with fuel instead.
+        store_above_c: it stores heat in the ground when the tank is warmer than this.
+        last_steps: how many steps count as the end of the episode.
+        last_heat_until_c: replaces `heat_until_c` in those.
+    """
 
     window_hours: float
     share: float
@@ -30,75 +46,157 @@ class RuleSettings(NamedTuple):
     last_heat_until_c: float
 
 
+class _Rank:
+    """The order of preference. The feasible action of the lowest rank is taken."""
+
+    WANTED_HEATING = -2
+    WANTED_STORE = -1
+    WAIT_OR_SPILL = 0
+    # The rest matter only where the mask forbids waiting.
+    UNWANTED_STORE = 1
+    UNWANTED_HEAT_PUMP = 2
+    UNWANTED_FUEL = 3
+    OVERPRICED_HEAT_PUMP = 4
+
+
 class CheapestHours(Policy):
     """Its settings are tuned on generated training weeks, whatever prices it then meets."""
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
-        self.settings = RuleSettings(*_tuned(self.scenario).tolist())
+        self.settings = _tuned_settings(self.scenario)
         self._observer = tables_for(self.operator.scenario).observer
 
     def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
         steps, states = self.operator.decode(observations)
-        tables, dated = self._dated(observations, steps)
-        residual_kw = tables.inputs[dated, Input.MEAN_RESIDUAL_KW] + states[:, DEMAND]
-        prices = self._observer.prices(observations)
-        now = self.scenario.time.steps - steps, prices, residual_kw, states[:, TANK]
-        return cheapest_feasible(_ranks(self.settings, self.scenario, *now), masks)
+        tables, season_steps = self._dated(observations, steps)
+        ranks = _rank_actions(
+            self.settings,
+            self.scenario,
+            step=steps,
+            prices=self._observer.prices(observations),
+            residual_kw=tables.inputs[season_steps, Input.MEAN_RESIDUAL_KW] + states[:, DEMAND],
+            tank_c=states[:, TANK],
+        )
+        return cheapest_feasible(ranks, masks)
 
 
-def _ranks(
-    rule: RuleSettings,
+def _rank_actions(
+    settings: RuleSettings,
     scenario: Scenario,
-    steps_left: np.ndarray | int,
+    *,
+    step: np.ndarray | int,
     prices: np.ndarray,
     residual_kw: np.ndarray,
     tank_c: np.ndarray,
 ) -> np.ndarray:
-    price, window = prices[:, 0], np.broadcast_to(rule.window_hours, len(prices)).astype(int)
-    cheaper = (prices < prices[:, :1]) & (np.arange(FORECAST_HOURS) < window[:, None])
+    """Each action's `_Rank`, (rows, 5). `prices` is (rows, hours), from the present hour on.
+
+    In tuning, the settings are arrays with a value for each row.
+    """
     warmth_k = tank_c - (scenario.tank.min_c + scenario.tank.max_c) / 2
-    share = rule.share + rule.share_per_kw * residual_kw - rule.share_per_k * warmth_k
-    is_cheap = cheaper.sum(axis=1) <= share * window
-    until_c = np.where(steps_left <= rule.last_steps, rule.last_heat_until_c, rule.heat_until_c)
-    heating = np.where((is_cheap & (tank_c < until_c)) | (tank_c < rule.heat_below_c), -2, 2)
-    burns = price > rule.fuel_above_eur_per_kwh
-    ranks = np.zeros((len(price), len(Action)))
-    ranks[:, Action.STORE] = np.where(tank_c > rule.store_above_c, -1, 1)
-    ranks[:, Action.HEAT_PUMP] = np.where(burns, 4, heating)
-    ranks[:, Action.FUEL] = np.where(burns & (tank_c < rule.heat_below_c), -2, 3)
+    share = settings.share + settings.share_per_kw * residual_kw - settings.share_per_k * warmth_k
+    is_cheap = _is_among_cheapest(prices, settings.window_hours, share)
+
+    is_ending = scenario.time.steps - step <= settings.last_steps
+    heat_until_c = np.where(is_ending, settings.last_heat_until_c, settings.heat_until_c)
+    is_cold = tank_c < settings.heat_below_c
+    wants_heat = is_cold | (is_cheap & (tank_c < heat_until_c))
+    pump_rank = np.where(wants_heat, _Rank.WANTED_HEATING, _Rank.UNWANTED_HEAT_PUMP)
+    prefers_fuel = prices[:, 0] > settings.fuel_above_eur_per_kwh
+
+    ranks = np.full((len(prices), len(Action)), _Rank.WAIT_OR_SPILL, float)
+    ranks[:, Action.STORE] = np.where(
+        tank_c > settings.store_above_c, _Rank.WANTED_STORE, _Rank.UNWANTED_STORE
+    )
+    ranks[:, Action.HEAT_PUMP] = np.where(prefers_fuel, _Rank.OVERPRICED_HEAT_PUMP, pump_rank)
+    ranks[:, Action.FUEL] = np.where(
+        prefers_fuel & is_cold, _Rank.WANTED_HEATING, _Rank.UNWANTED_FUEL
+    )
     return ranks
 
 
-def _tuned(scenario: Scenario) -> np.ndarray:
+def _is_among_cheapest(prices: np.ndarray, window_hours: float, share: np.ndarray) -> np.ndarray:
+    """Whether at most `share` of the window's hours are cheaper than the present one."""
+    whole_hours = np.broadcast_to(window_hours, len(prices)).astype(int)
+    is_in_window = np.arange(FORECAST_HOURS) < whole_hours[:, None]
+    present_price = prices[:, 0]
+    is_cheaper = prices < present_price[:, None]
+    return (is_cheaper & is_in_window).sum(axis=1) <= share * whole_hours
+
+
+def _tuned_settings(scenario: Scenario) -> RuleSettings:
+    training = _on_generated_weeks(scenario)
+    key = digest([training.to_dict(), code_digest(__name__)])
+    values = cached_array(f"cheapest-hours-{key}", lambda: _tune(training))
+    return RuleSettings(*values.tolist())
+
+
+def _on_generated_weeks(scenario: Scenario) -> Scenario:
+    """The scenario's plant and tariff, on the weeks and wholesale prices of `spot`."""
     spot = load_scenario("spot")
     electricity = spot.electricity.model_copy(update={"tariff": scenario.electricity.tariff})
-    generated = {
-        "name": "tuning",
-        "time": spot.time,
-        "weeks": spot.weeks,
-        "electricity": electricity,
-    }
-    weeks = scenario.model_copy(update=generated)
-    key = digest([weeks.to_dict(), code_digest(__name__)])
-    return cached_array(f"cheapest-hours-{key}", lambda: _tune(weeks))
+    return scenario.model_copy(
+        update={
+            "name": "tuning",
+            "time": spot.time,
+            "weeks": spot.weeks,
+            "electricity": electricity,
+        }
+    )
 
 
 def _tune(scenario: Scenario) -> np.ndarray:
-    pool, rng = pool_for(scenario), random_generator(0, Purpose.RULE_TUNING)
-    steps, tank, observer = scenario.time.steps, scenario.tank, pool.layout.observer
+    pool = pool_for(scenario)
+    observer = pool.layout.observer
+    rng = random_generator(seed=0, purpose=Purpose.RULE_TUNING)
     weeks = rng.integers(len(pool), size=_TUNING_WEEKS)
-    starts = TransitionOperator(scenario).draw_starts(rng, _TUNING_WEEKS)
-    paths = Paths(starts, rng.standard_normal((steps, _TUNING_WEEKS, NOISES)))
+    paths = Paths(
+        starts=TransitionOperator(scenario).draw_starts(rng, _TUNING_WEEKS),
+        noise=rng.standard_normal((scenario.time.steps, _TUNING_WEEKS, NOISES)),
+    )
 
-    def decide(rule: Any, step: int, seen: Any, masks: Any, residual_kw: Any, states: Any) -> Any:
-        now = steps - step, observer.prices(seen), residual_kw, states[:, TANK]
-        return cheapest_feasible(_ranks(RuleSettings(*rule), scenario, *now), masks)
+    def decide(
+        candidates: np.ndarray,
+        step: int,
+        observations: np.ndarray,
+        masks: np.ndarray,
+        residual_kw: np.ndarray,
+        states: np.ndarray,
+    ) -> np.ndarray:
+        ranks = _rank_actions(
+            RuleSettings(*candidates),
+            scenario,
+            step=step,
+            prices=observer.prices(observations),
+            residual_kw=residual_kw,
+            tank_c=states[:, TANK],
+        )
+        return cheapest_feasible(ranks, masks)
 
-    width_k, peak_kw = tank.max_c - tank.min_c, max(scenario.demand.residual_kw.limits[1], 0.1)
-    anywhere, warm = (tank.min_c, tank.max_c), (tank.max_c - width_k / 2, tank.max_c + width_k / 4)
-    shares = [(-0.3, 0.8), (0, 0.8 / peak_kw), (0, 1.5 / width_k)]
-    cool = (tank.min_c - width_k / 8, tank.min_c + width_k / 2)
-    window, end = (2, FORECAST_HOURS + 0.99), [(0, 12), anywhere]
-    bounds = [window, *shares, anywhere, cool, (0.1, 1.5), warm, *end]
+    ranges = _search_ranges(scenario)
+    bounds = [ranges[name] for name in RuleSettings._fields]
     return tune(decide, bounds, pool, weeks, paths, maxiter=_GENERATIONS, rng=rng)
+
+
+def _search_ranges(scenario: Scenario) -> dict[str, tuple[float, float]]:
+    """The lowest and highest value that tuning tries for each setting.
+
+    Some temperatures reach past the tank's limits, so that tuning can switch an action off.
+    """
+    tank = scenario.tank
+    width_k = tank.max_c - tank.min_c
+    _, peak_kw = scenario.demand.residual_kw.limits
+    return {
+        # The window is rounded down, so this gives the longest one its fair chance.
+        "window_hours": (2, FORECAST_HOURS + 0.99),
+        "share": (-0.3, 0.8),
+        "share_per_kw": (0, 0.8 / max(peak_kw, _MIN_PEAK_KW)),
+        "share_per_k": (0, 1.5 / width_k),
+        "heat_until_c": (tank.min_c, tank.max_c),
+        "heat_below_c": (tank.min_c - width_k / 8, tank.min_c + width_k / 2),
+        "fuel_above_eur_per_kwh": (0.1, 1.5),
+        "store_above_c": (tank.max_c - width_k / 2, tank.max_c + width_k / 4),
+        "last_steps": (0, 12),
+        "last_heat_until_c": (tank.min_c, tank.max_c),
+    }
