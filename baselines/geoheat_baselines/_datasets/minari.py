@@ -23,6 +23,8 @@ from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._support import GeoHeatError, check_writable, require_extra
 
 _ROOT_VARIABLE = "MINARI_DATASETS_PATH"
+# The reference returns use fewer weeks than `evaluate` would, because every week takes a solve.
+_REFERENCE_WEEKS = 20
 
 
 def write_dataset(
@@ -51,12 +53,17 @@ def write_dataset(
             the `minari` extra is missing.
     """
     scenario = load_scenario(scenario)
-    dataset_id = dataset_id or f"geoheat/{re.sub(r'[^A-Za-z0-9]+', '_', scenario.name)}-dp-v0"
+    if not dataset_id:
+        safe_name = re.sub(r"[^A-Za-z0-9]+", "_", scenario.name)
+        dataset_id = f"geoheat/{safe_name}-dp-v0"
     path = _free_path(dataset_id)
     recorded = demonstrations(scenario, episodes, seed, exploration)
     random_return_eur, dp_return_eur = _reference_returns_eur(recorded, seed)
+    algorithm_name = "dp"
+    if exploration:
+        algorithm_name += f", with {exploration:.0%} random actions"
     metadata = {
-        "algorithm_name": "dp" + f", with {exploration:.0%} random actions" * bool(exploration),
+        "algorithm_name": algorithm_name,
         "description": f"Episodes on geoheat's scenario {scenario.fingerprint}.",
         "exploration": float(exploration),
         "seed": int(seed),
@@ -78,7 +85,8 @@ def _reference_returns_eur(recorded: Demonstrations, seed: int) -> tuple[float, 
         assert recorded.seeds is not None
         dp_cost_eur = recorded.q_values_eur[:, 0].min(axis=1).mean()
         return mean_random_return_eur(scenario, recorded.seeds, seed), -float(dp_cost_eur)
-    board = evaluate(["random"], scenario, 20 if pool_for(scenario).drawn else None)
+    episodes = _REFERENCE_WEEKS if pool_for(scenario).drawn else None
+    board = evaluate(["random"], scenario, episodes)
     return -board["random"].expected_cost_eur, -board["dp"].expected_cost_eur
 
 
@@ -105,32 +113,52 @@ def _free_path(dataset_id: str) -> Path:
 def _write(
     recorded: Demonstrations, dataset_id: str, metadata: dict[str, Any], target: Path
 ) -> None:
-    """HDF5 can crash its process when the disk fills, so another process does the writing.
-
-    It builds the data set beside its place, so that nobody loads half of one.
-    """
-    header = {"id": dataset_id, "scenario": recorded.scenario.to_dict(), "metadata": metadata}
-    arrays = {name: value for name, value in vars(recorded).items() if name != "scenario"}
-    np.savez(sent := io.BytesIO(), header=json.dumps(header), **arrays)
+    """Build the data set beside `target` and then move it there, so that nobody loads half."""
+    message = _message_for_writer(recorded, dataset_id, metadata)
+    namespace, _, _ = dataset_id.rpartition("/")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as root:
-            ended = subprocess.run(
-                [sys.executable, "-P", Path(__file__).with_name("minari_writer.py")],
-                input=sent.getvalue(),
-                env=os.environ | {_ROOT_VARIABLE: root, "PYTHONPATH": os.pathsep.join(sys.path)},
-                capture_output=True,
-            )
-            if ended.returncode:
-                said = ended.stderr.decode(errors="replace")
-                # HDF5 quotes the system's reason inside a long message of its own.
-                reasons = re.findall(r"error message = '(.*?)'", said)
-                reasons += re.findall(r"(?m)^\w*Error: .*", said)
-                raise _unwritable(target, reasons[0] if reasons else "the disk may be full")
-            _create_namespace(dataset_id.rpartition("/")[0])
-            (Path(root) / dataset_id).replace(target)
+        with tempfile.TemporaryDirectory(prefix=".", dir=target.parent) as scratch:
+            writer = _run_writer(message, root=scratch)
+            if writer.returncode != 0:
+                raise _unwritable(target, _failure_reason(writer.stderr.decode(errors="replace")))
+            _create_namespace(namespace)
+            (Path(scratch) / dataset_id).replace(target)
     except OSError as error:
         raise _unwritable(target, error.strerror) from None
+
+
+def _message_for_writer(
+    recorded: Demonstrations, dataset_id: str, metadata: dict[str, Any]
+) -> bytes:
+    """An npz file of the episodes' arrays and a JSON header."""
+    header = {"id": dataset_id, "scenario": recorded.scenario.to_dict(), "metadata": metadata}
+    arrays = {name: value for name, value in vars(recorded).items() if name != "scenario"}
+    buffer = io.BytesIO()
+    np.savez(buffer, header=json.dumps(header), **arrays)
+    return buffer.getvalue()
+
+
+def _run_writer(message: bytes, root: str) -> subprocess.CompletedProcess[bytes]:
+    """HDF5 can crash its process when the disk fills, so another process does the writing."""
+    program = Path(__file__).with_name("minari_writer.py")
+    return subprocess.run(
+        # -P keeps this folder off the import path, where this module would hide Minari itself.
+        [sys.executable, "-P", program],
+        input=message,
+        env=os.environ | {_ROOT_VARIABLE: root, "PYTHONPATH": os.pathsep.join(sys.path)},
+        capture_output=True,
+    )
+
+
+def _failure_reason(stderr: str) -> str:
+    """The most useful words in what the failed writer printed."""
+    # HDF5 quotes the system's reason inside a long message of its own.
+    if quoted_reason := re.search(r"error message = '(.*?)'", stderr):
+        return quoted_reason.group(1)
+    if exception_line := re.search(r"^\w*Error: .*", stderr, re.MULTILINE):
+        return exception_line.group()
+    return "the disk may be full"
 
 
 def _create_namespace(namespace: str) -> None:
