@@ -17,13 +17,15 @@ def main() -> None:
 
     def plain_loop() -> None:
         for episode in range(EPISODES):
-            (observation, info), over = env.reset(seed=episode), False
-            while not over:
+            observation, info = env.reset(seed=episode)
+            terminated = False
+            while not terminated:
                 action, _ = model.predict(
                     observation, deterministic=True, action_masks=info["action_mask"]
                 )
-                observation, _, over, _, info = env.step(action)
+                observation, _, terminated, _, info = env.step(action)
 
+    # The first call solves the reference and loads the kernels, which is not what is timed.
     evaluate({"warm-up": WrappedPolicy(model)}, episodes=2)
     contenders = {
         "a plain loop": plain_loop,
@@ -31,9 +33,10 @@ def main() -> None:
         "in batches": lambda: evaluate({"mine": model}, episodes=EPISODES),
     }
     times = median_seconds(*contenders.values(), rounds=1, warm_up=False)
+    plain_seconds = times[0]
     print(f"{EPISODES:,} episodes of paper with MaskablePPO: seconds, and against the plain loop")
     for name, seconds in zip(contenders, times, strict=True):
-        print(f"  {name:15} {seconds:7.2f} {seconds / times[0]:6.2f}x")
+        print(f"  {name:15} {seconds:7.2f} {seconds / plain_seconds:6.2f}x")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,8 @@
-"""From whatever a user has trained to something that a rollout can run, or to a refusal."""
+"""Adapters from whatever a user has trained to an `Actor` that a rollout can run.
 
-from geoheat_baselines._adapters.door import ScoreWarning, make_actor
+Start at `adapter.make_actor`. A policy that cannot be scored rightly is refused with a cure.
+"""
+
+from geoheat_baselines._adapters.adapter import ScoreWarning, make_actor
 from geoheat_baselines._adapters.seeding import seeded
 from geoheat_baselines._adapters.wrapped import WrappedPolicy

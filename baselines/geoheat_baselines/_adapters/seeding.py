@@ -12,25 +12,34 @@ import numpy as np
 
 
 def reseed(seed: int) -> None:
+    """Seed Python's and NumPy's global generators, and torch's if it is loaded."""
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        (torch if torch.cuda.is_initialized() else torch.default_generator).manual_seed(seed)
+    torch = sys.modules.get("torch")
+    if torch is None:
+        return
+    if torch.cuda.is_initialized():
+        torch.manual_seed(seed)
+    else:  # Seeding the CPU alone is far quicker.
+        torch.default_generator.manual_seed(seed)
 
 
 @contextlib.contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Python's, NumPy's and torch's, even if torch is first imported within the block."""
-    with contextlib.ExitStack() as undo:
-        undo.callback(random.setstate, random.getstate())
-        undo.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+    """Seed the global generators for a block, and restore them after it.
+
+    torch's is seeded even if torch is first imported within the block.
+    """
+    with contextlib.ExitStack() as cleanup:
+        cleanup.callback(random.setstate, random.getstate())
+        cleanup.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         if torch := sys.modules.get("torch"):
-            in_use = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []
-            undo.enter_context(torch.random.fork_rng(in_use))
+            gpus_in_use = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []
+            cleanup.enter_context(torch.random.fork_rng(gpus_in_use))
         else:
             finder: Any = _SeedTorchOnImport(seed)
             sys.meta_path.insert(0, finder)
-            undo.callback(sys.meta_path.remove, finder)
+            cleanup.callback(sys.meta_path.remove, finder)
         reseed(seed)
         yield
 
@@ -42,7 +51,9 @@ class _SeedTorchOnImport:
         self._seed = seed
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        spec: Any = PathFinder.find_spec(name) if name == "torch" else None
+        if name != "torch":
+            return None
+        spec: Any = PathFinder.find_spec(name)
         if spec is None or spec.loader is None:
             return None
         load = spec.loader.exec_module

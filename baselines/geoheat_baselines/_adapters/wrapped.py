@@ -1,7 +1,8 @@
-"""A model behind its own Gymnasium wrappers."""
+"""A model behind its own Gymnasium wrappers, played one observation at a time."""
 
 import contextlib
 import copy
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from gymnasium.wrappers import NormalizeObservation
 
+from geoheat_baselines._adapters.bool_mask import bool_mask
 from geoheat_baselines._adapters.controller import Controller
 from geoheat_baselines._adapters.training_env import WRAP_IT, TrainingEnv, layers
 from geoheat_baselines._episodes import Paths, Trial
@@ -37,88 +39,125 @@ class WrappedPolicy:
         *,
         detailed_info: bool = False,
     ) -> None:
-        self.model, self.wrap, self.detailed_info = model, wrap or (lambda env: env), detailed_info
+        self.model = model
+        self.wrap = wrap or _unchanged
+        self.detailed_info = detailed_info
 
 
-def play(
-    env: Any,
-    controller: Controller,
-    training: TrainingEnv,
-    paths: Paths,
-    seeds: list[int],
-    check: Callable[[Any], None],
-) -> np.ndarray:
-    """The actions that reach the env, (steps, episodes). The same noise turns them into the same
-    episodes again, so they are scored as any other policy's. `check` gets the first observation."""
-    core, requested = env.unwrapped, np.empty(paths.noise.shape[:2], np.int8)
-    # The outermost mask, unless a wrapper further out has other actions.
-    masked = next(layer for layer in layers(env) if hasattr(layer, "action_masks"))
-    controller.gets_mask &= masked.action_space == env.action_space
-    for episode, seed in enumerate(seeds):
-        core.script(paths.starts[episode], paths.noise[:, episode])
-        controller.seed(seed, space_too=True)
-        (observation, _), over = env.reset(seed=seed), False
-        if not episode:
-            check(observation)
-        controller.begin(1, list(map(_for_one, training.transforms(1))))
-        while not over:
-            mask = np.asarray(masked.action_masks(), bool) if controller.gets_mask else None
-            action = controller.act(observation, mask)
-            if isinstance(action, np.ndarray | list) and isinstance(env.action_space, Discrete):
-                action = np.asarray(action).item()  # Few wrappers expect an array of one.
-            observation, _, terminated, truncated, _ = env.step(action)
-            over = terminated or truncated
-        if len(core.requested) < len(requested):
-            raise GeoHeatError(
-                f"a wrapper ended the episode after {len(core.requested)} of {len(requested)} "
-                "steps. Leave it out, as every policy must play them all."
-            )
-        requested[:, episode] = core.requested
-    return requested
-
-
-def _for_one(transform: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def each(value: Any, index: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: each(part, index) for key, part in value.items()}
-        return np.asarray(value)[index]
-
-    return lambda observation: each(transform(each(observation, None)), 0)
+def _unchanged(env: gymnasium.Env) -> gymnasium.Env:
+    return env
 
 
 def wrapped_env(
     policy: WrappedPolicy,
     trial: Trial,
-    units: Scenario | None,
-    training: TrainingEnv,
-    undo: contextlib.ExitStack,
+    observe_as: Scenario | None,
+    training_env: TrainingEnv,
+    cleanup: contextlib.ExitStack,
 ) -> gymnasium.Env:
-    """With running statistics frozen at the trained ones."""
-    how: dict = {"plant": trial.plant, "replay": trial.replay, "observe_as": units}
-    core = ScriptedEnv(trial.scenario, detailed_info=policy.detailed_info, **how)
-    core.script(trial.paths.starts[0], trial.paths.noise[:, 0])
-    env = policy.wrap(core) if callable(policy.wrap) else None
-    if not isinstance(env, gymnasium.Env) or env.unwrapped is not core:
+    """A `ScriptedEnv` inside the policy's wrappers, whose running statistics are frozen."""
+    scripted = ScriptedEnv(
+        trial.scenario,
+        plant=trial.plant,
+        replay=trial.replay,
+        observe_as=observe_as,
+        detailed_info=policy.detailed_info,
+    )
+    # A wrapper may reset the env while it is being built.
+    scripted.script(trial.paths.starts[0], trial.paths.noise[:, 0])
+    env = policy.wrap(scripted) if callable(policy.wrap) else None
+    if not isinstance(env, gymnasium.Env) or env.unwrapped is not scripted:
         raise GeoHeatError(
             "wrap must return the env that it is given, inside Gymnasium wrappers, as in "
             f"{WRAP_IT}. A model's VecNormalize and VecFrameStack need no wrap."
         )
-    for wrapper in layers(env):
-        if isinstance(wrapper, NormalizeObservation):
-            if not wrapper.obs_rms.mean.any() and (wrapper.obs_rms.var == 1).all():
-                if (trained := training.attribute("obs_rms")) is None:
-                    raise GeoHeatError(
-                        "its NormalizeObservation has no statistics yet. In wrap, give it those "
-                        "from training: `env.obs_rms = training_env.obs_rms`"
-                    )
-                wrapper.obs_rms = copy.deepcopy(trained)
-            undo.callback(setattr, wrapper, "update_running_mean", wrapper.update_running_mean)
-            wrapper.update_running_mean = False
-    strict = Discrete.sample  # It takes only int8 masks, and `space.sample(mask)` must work.
-
-    def sample(space: Discrete, mask: Any = None, *others: Any, **named: Any) -> Any:
-        return strict(space, None if mask is None else np.asarray(mask, np.int8), *others, **named)
-
-    undo.callback(setattr, Discrete, "sample", strict)
-    Discrete.sample = sample  # type: ignore[method-assign, assignment]
+    for layer in layers(env):
+        if isinstance(layer, NormalizeObservation):
+            _freeze_at_trained_statistics(layer, training_env, cleanup)
     return env
+
+
+def _freeze_at_trained_statistics(
+    wrapper: NormalizeObservation, training_env: TrainingEnv, cleanup: contextlib.ExitStack
+) -> None:
+    has_no_statistics = (wrapper.obs_rms.mean == 0).all() and (wrapper.obs_rms.var == 1).all()
+    if has_no_statistics:
+        trained_statistics = training_env.attribute("obs_rms")
+        if trained_statistics is None:
+            raise GeoHeatError(
+                "its NormalizeObservation has no statistics yet. In wrap, give it those "
+                "from training: `env.obs_rms = training_env.obs_rms`"
+            )
+        wrapper.obs_rms = copy.deepcopy(trained_statistics)
+    cleanup.callback(setattr, wrapper, "update_running_mean", wrapper.update_running_mean)
+    wrapper.update_running_mean = False
+
+
+class GymnasiumLoop:
+    """Plays a model in an env from `wrapped_env`.
+
+    Attributes:
+        gives_mask: whether the model gets the outermost `action_masks()`. It does not if a wrapper
+            further out has other actions, which that mask would not describe.
+    """
+
+    def __init__(self, env: Any, controller: Controller, training_env: TrainingEnv) -> None:
+        self._env = env
+        self._controller = controller
+        self._training_env = training_env
+        self._mask_source = next(layer for layer in layers(env) if hasattr(layer, "action_masks"))
+        mask_fits = self._mask_source.action_space == env.action_space
+        self.gives_mask = controller.takes_mask and mask_fits
+
+    def play(self, paths: Paths, seeds: list[int], check_env: Callable[[Any], None]) -> np.ndarray:
+        """The actions that reach the innermost env, (steps, episodes).
+
+        `check_env` gets the very first observation, before the model does.
+        """
+        scripted = self._env.unwrapped
+        steps = len(paths.noise)
+        requested = np.empty((steps, len(seeds)), np.int8)
+        for episode, seed in enumerate(seeds):
+            scripted.script(paths.starts[episode], paths.noise[:, episode])
+            self._controller.seed(seed, action_space=True)
+            observation, _ = self._env.reset(seed=seed)
+            if episode == 0:
+                check_env(observation)
+            self._play_episode(observation)
+            if len(scripted.requested) < steps:
+                raise GeoHeatError(
+                    f"a wrapper ended the episode after {len(scripted.requested)} of {steps} "
+                    "steps. Leave it out, as every policy must play them all."
+                )
+            requested[:, episode] = scripted.requested
+        return requested
+
+    def _play_episode(self, observation: Any) -> None:
+        env = self._env
+        transforms = [
+            functools.partial(_as_batch_of_one, transform)
+            for transform in self._training_env.transforms(episodes=1)
+        ]
+        self._controller.begin(episodes=1, transforms=transforms)
+        is_discrete = isinstance(env.action_space, Discrete)
+        is_over = False
+        while not is_over:
+            mask = bool_mask(self._mask_source.action_masks()) if self.gives_mask else None
+            action = self._controller.act(observation, mask)
+            if is_discrete and isinstance(action, (np.ndarray, list)):
+                action = np.asarray(action).item()  # Few wrappers expect an array of one.
+            observation, _, terminated, truncated, _ = env.step(action)
+            is_over = terminated or truncated
+
+
+def _as_batch_of_one(transform: Callable[[Any], Any], observation: Any) -> Any:
+    """Apply a vector wrapper's transform, which takes batches, to a single observation."""
+    batch = _index_arrays(observation, np.newaxis)
+    return _index_arrays(transform(batch), 0)
+
+
+def _index_arrays(observation: Any, index: int | None) -> Any:
+    """`array[index]` for an array, or for every array in a dict."""
+    if isinstance(observation, dict):
+        return {key: _index_arrays(part, index) for key, part in observation.items()}
+    return np.asarray(observation)[index]

@@ -10,10 +10,17 @@ from geoheat_env._mdp import tables_for
 from geoheat_env._physics import NOISES
 from geoheat_env._support import check_memory, whole_number
 
+_BYTES_PER_DRAW = 8.0
+# An allowance for an episode's states, observations and lattice points while it is scored.
+_OTHER_BYTES_PER_EPISODE = 2000
+
 
 class Purpose(IntEnum):
-    """What paths are for. Purposes share no numbers, with each other or with a seeded env, so
-    nothing can be tuned or trained on the episodes that score it."""
+    """What random numbers are drawn for.
+
+    Every purpose has its own stream, apart from the others and from any seeded env's. So nothing
+    is tuned or trained on the episodes that score it. Changing a number changes seeded results.
+    """
 
     EVALUATION = 1
     RULE_TUNING = 2
@@ -27,23 +34,34 @@ class Purpose(IntEnum):
 
 @dataclass(frozen=True)
 class Paths:
-    """`starts` is (episodes, state) and `noise` is (steps, episodes, 3)."""
+    """Everything that is random in a batch of episodes.
+
+    Attributes:
+        starts: the first states, (episodes, state).
+        noise: standard normal draws, (steps, episodes, 3).
+    """
 
     starts: np.ndarray
     noise: np.ndarray
 
 
-def random_generator(seed: int, purpose: Purpose, *part: int) -> np.random.Generator:
+def random_generator(seed: int, purpose: Purpose, *substream: int) -> np.random.Generator:
+    """A generator that is independent of those for any other seed, purpose or substream."""
     entropy = whole_number("seed", seed, 0)
-    return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(purpose.value, *part)))
+    sequence = np.random.SeedSequence(entropy, spawn_key=(purpose.value, *substream))
+    return np.random.default_rng(sequence)
 
 
 def draw_paths(scenario: Scenario, episodes: int, seed: int, purpose: Purpose) -> Paths:
-    """Fewer episodes give the first of the same paths."""
+    """Draw the starts and the noise. Asking for fewer episodes gives the first of the same."""
     tables_for(scenario)  # This refuses a scenario with weeks, which has no one set of paths.
-    shape = (whole_number("episodes", episodes, 1), scenario.time.steps, NOISES)
-    needed_bytes = shape[0] * (8.0 * shape[1] * NOISES + 2000)
+    episodes = whole_number("episodes", episodes, 1)
+    steps = scenario.time.steps
+    needed_bytes = episodes * (_BYTES_PER_DRAW * steps * NOISES + _OTHER_BYTES_PER_EPISODE)
     check_memory(needed_bytes, f"scoring {episodes:,} episodes", "Use fewer episodes.")
-    for_starts, for_noise = random_generator(seed, purpose).spawn(2)
-    starts = TransitionOperator(scenario).draw_starts(for_starts, episodes)
-    return Paths(starts, for_noise.standard_normal(shape).swapaxes(0, 1))
+
+    start_rng, noise_rng = random_generator(seed, purpose).spawn(2)
+    starts = TransitionOperator(scenario).draw_starts(start_rng, episodes)
+    # Drawn episode by episode, so that an episode's noise does not depend on how many follow.
+    noise = noise_rng.standard_normal((episodes, steps, NOISES))
+    return Paths(starts, noise.swapaxes(0, 1))

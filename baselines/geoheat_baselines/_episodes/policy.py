@@ -1,5 +1,6 @@
 """The interface that all of our policies share."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -9,6 +10,9 @@ from geoheat_env import Action, GeoHeatError, TransitionOperator
 from geoheat_env._mdp import StepTables, pool_for
 from geoheat_env._physics import MASK_OF_BITS, NEAREST_TO_WAIT
 from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
+
+# Stands for an infinite cost of a feasible action, which must still beat every infeasible one.
+_HUGE_COST = 1e300
 
 
 class Policy(ABC):
@@ -27,7 +31,8 @@ class Policy(ABC):
 
     def __init__(self, scenario: ScenarioLike = "paper") -> None:
         self.scenario = load_scenario(scenario)
-        self.operator, self._pool = TransitionOperator(self.scenario), pool_for(self.scenario)
+        self.operator = TransitionOperator(self.scenario)
+        self._pool = pool_for(self.scenario)
 
     @abstractmethod
     def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
@@ -85,30 +90,49 @@ class Policy(ABC):
         observations = np.asarray(observation)
         steps, states = self.operator.decode(observations)
         if action_masks is None:
-            tables, dated = self._dated(observations, steps)
-            bits = tables.mask_bits(dated.ravel(), states.reshape(-1, tables.size))
-            action_masks = MASK_OF_BITS[bits.reshape(steps.shape)]
-        masks = np.asarray(action_masks, bool)
-        if masks.shape[-1:] != (len(Action),) or masks.size != steps.size * len(Action):
-            raise GeoHeatError(
-                f"action_masks of shape {masks.shape}: must be {(*steps.shape, len(Action))}"
-            )
-        if not masks.any(axis=-1).all():
-            raise GeoHeatError("action_masks has a row with no feasible action")
-        flat = observations.reshape(-1, observations.shape[-1])
+            action_masks = self._derive_masks(observations, steps, states)
+        masks = _checked_masks(action_masks, batch_shape=steps.shape)
+        rows = observations.reshape(-1, observations.shape[-1])
         decide = self.act if deterministic else self.sample
-        return np.reshape(decide(flat, masks.reshape(-1, len(Action))), steps.shape), None
+        return np.reshape(decide(rows, masks), steps.shape), None
+
+    def _derive_masks(
+        self, observations: np.ndarray, steps: np.ndarray, states: np.ndarray
+    ) -> np.ndarray:
+        """The masks that the env gives with these observations, (..., 5)."""
+        tables, season_steps = self._dated(observations, steps)
+        bits = tables.mask_bits(season_steps.ravel(), states.reshape(-1, tables.size))
+        return MASK_OF_BITS[bits.reshape(steps.shape)]
 
     def _doubts(self, scored_on: Scenario) -> list[str]:
-        """Why a score on that scenario may flatter it."""
+        """Warnings that a score on that scenario may flatter the policy. Subclasses may add some.
+
+        Scoring puts the policy's label before each, so they begin with a verb.
+        """
         return []
 
     def _dated(self, observations: np.ndarray, steps: np.ndarray) -> tuple[StepTables, np.ndarray]:
-        """Tables that have these observations' dates, and their steps in them."""
+        """The whole season's tables, and the step in them at which each observation was made.
+
+        A week can begin on any day of the season, so its own `steps` do not tell the date.
+        """
         return self._pool.season, self._pool.season_steps(observations, steps)
 
 
+def _checked_masks(action_masks: np.ndarray, batch_shape: tuple[int, ...]) -> np.ndarray:
+    """A caller's masks as (rows, 5) bools."""
+    masks = np.asarray(action_masks, bool)
+    expected_shape = (*batch_shape, len(Action))
+    if masks.shape[-1:] != (len(Action),) or masks.size != math.prod(expected_shape):
+        raise GeoHeatError(f"action_masks of shape {masks.shape}: must be {expected_shape}")
+    if not masks.any(axis=-1).all():
+        raise GeoHeatError("action_masks has a row with no feasible action")
+    return masks.reshape(-1, len(Action))
+
+
 def cheapest_feasible(costs: np.ndarray, masks: np.ndarray) -> np.ndarray:
-    """The feasible action of least cost. Ties, infinite ones too, go to the one nearest to wait."""
-    ranked = np.where(masks, np.minimum(costs, 1e300), np.inf)[:, NEAREST_TO_WAIT]
-    return np.array(NEAREST_TO_WAIT)[ranked.argmin(axis=1)]
+    """Each row's feasible action of least cost. Ties go to the action nearest to waiting."""
+    feasible_costs = np.where(masks, np.minimum(costs, _HUGE_COST), np.inf)
+    # `argmin` takes the first of equal costs, so the columns are put in the order of preference.
+    preference = np.array(NEAREST_TO_WAIT)
+    return preference[feasible_costs[:, preference].argmin(axis=1)]

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from geoheat_baselines._episodes.paths import Paths, Purpose, draw_paths, random_generator
+from geoheat_baselines._episodes.paths import Paths
 from geoheat_baselines._episodes.policy import Policy
+from geoheat_baselines._episodes.trial import Trial
 from geoheat_env import GeoHeatError, Scenario
-from geoheat_env._mdp import ReplayLike, make_plant, pool_for, tables_for
+from geoheat_env._mdp import ReplayLike, make_plant, tables_for
 from geoheat_env._physics import (
     APPLIED_ACTION,
     MASK_OF_BITS,
@@ -18,51 +19,21 @@ from geoheat_env._physics import (
     checked_actions,
     terminal_cost_eur,
 )
-from geoheat_env._support import check_memory, whole_number
-
-_BYTES_PER_WEEK = 50_000
-
-
-@dataclass(frozen=True)
-class Trial:
-    """The episodes that policies are put through, and how: `evaluate`'s arguments.
-
-    If `scenario` is one week, `weeks_of` is the scenario that it is a week of.
-    """
-
-    scenario: Scenario
-    paths: Paths
-    seed: int = 0
-    plant: str = "reduced"
-    replay: ReplayLike | None = None
-    deterministic: bool = True
-    observe_as: Scenario | None = None
-    weeks_of: Scenario | None = None
-
-
-def trials(scenario: Scenario, episodes: int, seed: int, purpose: Purpose) -> list[Trial]:
-    """One for all episodes; or one for each that the scenario's pool draws, as far as it goes."""
-    pool = pool_for(scenario)
-    if not pool.drawn:
-        return [Trial(scenario, draw_paths(scenario, episodes, seed, purpose), int(seed))]
-    count, seed = whole_number("episodes", episodes, 1), whole_number("seed", seed, 0)
-    check_memory(_BYTES_PER_WEEK * count, f"scoring {count:,} weeks", "Use fewer episodes.")
-    rng = None if purpose == Purpose.EVALUATION else random_generator(seed, purpose)
-    weeks = pool.sample(count, seed, rng)
-    seeds = random_generator(seed, purpose, 1).integers(2**63, size=len(weeks)).tolist()
-    return [
-        Trial(week, draw_paths(week, 1, own, purpose), own, weeks_of=scenario)
-        for week, own in zip(weeks, seeds, strict=True)
-    ]
 
 
 @dataclass(frozen=True)
 class Actor:
-    """Any policy, ready for one trial. `act` is called once for each step, in order.
+    """A policy of any kind, made ready for one trial.
 
     Attributes:
-        doubts: why its score may not be that of the policy that was meant.
-        memory: the object that remembers its episode, and so can play only one at a time.
+        act: from observations and masks to actions. It is called once for each step, in order.
+        name: what messages call it.
+        origin: what a result records of it, as in `Policy.origin`.
+        observe_as: the scenario whose normalisation its observations get, if not the trial's.
+        gets_mask: whether the masks reach the model.
+        warnings: why its score may not be that of the policy that the user meant.
+        stateful_model: the object that remembers its episodes, if there is one. Two actors cannot
+            share it, as they take their steps in turns.
     """
 
     act: Callable[[np.ndarray, np.ndarray], Any]
@@ -70,12 +41,20 @@ class Actor:
     origin: dict[str, Any] = field(default_factory=dict)
     observe_as: Scenario | None = None
     gets_mask: bool = True
-    doubts: tuple[str, ...] = ()
-    memory: Any = None
+    warnings: tuple[str, ...] = ()
+    stateful_model: Any = None
 
 
 class Rollout:
-    """After `advance`, `requested`, `applied` and `outcome` describe the step just taken."""
+    """One policy in all episodes of a trial at once.
+
+    Attributes:
+        step, states: where the episodes are now.
+        infeasible_requests: how many actions the mask has replaced so far.
+        observations, masks: what the policy saw in the last step.
+        requested, applied: its actions in the last step, before and after the mask.
+        outcome: the last step's states, costs and energy ledgers.
+    """
 
     def __init__(self, actor: Actor | Policy, trial: Trial) -> None:
         self.actor = Actor(actor.act) if isinstance(actor, Policy) else actor
@@ -83,33 +62,51 @@ class Rollout:
         self.plant = make_plant(self.tables, trial.plant, trial.replay)
         self.states = self.plant.reset(trial.paths.starts)
         self.step = 0
+        self.infeasible_requests = 0
         self._noise = trial.paths.noise
 
+    @property
+    def is_over(self) -> bool:
+        return self.step == self.tables.steps
+
     def advance(self) -> None:
-        step, states, name = self.step, self.states, self.actor.name
-        bits = self.tables.mask_bits(step, states)
-        self.masks = MASK_OF_BITS.take(bits, axis=0).astype(bool)
-        self.observations = self.tables.observe(step, states)
+        """Take one step in every episode."""
+        mask_bits = self.tables.mask_bits(self.step, self.states)
+        self.masks = MASK_OF_BITS.take(mask_bits, axis=0).astype(bool)
+        self.observations = self.tables.observe(self.step, self.states)
+
+        self.requested = self._request_actions()
+        self.applied = APPLIED_ACTION[mask_bits, self.requested]
+        self.infeasible_requests += int(np.count_nonzero(self.requested != self.applied))
+
+        noise = self._noise[self.step]
+        self.outcome = self.plant.advance(self.step, self.states, self.applied, noise)
+        self.states = self.outcome.states
+        self.step += 1
+
+    def terminal_cost_eur(self) -> np.ndarray:
+        """What ending in the present states costs."""
+        prices = self.tables.terminal_prices
+        return terminal_cost_eur(self.states[:, TANK], self.states[:, STORAGE], prices)
+
+    def _request_actions(self) -> np.ndarray:
+        """Ask the policy, and refuse anything but one action for each episode."""
+        name = self.actor.name
+        # It gets a copy of the masks, because a policy may write into its arguments.
         answer = self.actor.act(self.observations, self.masks.copy())
         try:
-            self.requested = checked_actions(answer).reshape(-1)
+            actions = checked_actions(answer).reshape(-1)
         except GeoHeatError as error:
             raise GeoHeatError(
                 f"{name} returned {error!s:.300}. From ratings of the actions, take "
                 "`np.where(masks, ratings, -np.inf).argmax(axis=1)`"
             ) from None
-        if len(self.requested) != len(states):
+        if len(actions) != len(self.states):
             raise GeoHeatError(
-                f"{name} returned {len(self.requested)} actions for {len(states)} observations. "
+                f"{name} returned {len(actions)} actions for {len(self.states)} observations. "
                 "It must take a batch; for one observation at a time, pass `WrappedPolicy(model)`."
             )
-        self.applied = APPLIED_ACTION[bits, self.requested]
-        self.outcome = self.plant.advance(step, states, self.applied, self._noise[step])
-        self.step, self.states = step + 1, self.outcome.states
-
-    def terminal_cost_eur(self) -> np.ndarray:
-        prices = self.tables.terminal_prices
-        return terminal_cost_eur(self.states[:, TANK], self.states[:, STORAGE], prices)
+        return actions
 
 
 def episode_costs(
@@ -117,10 +114,8 @@ def episode_costs(
 ) -> tuple[np.ndarray, int]:
     """Each episode's cost and the number of infeasible requests, with no other bookkeeping."""
     rollout = Rollout(policy, Trial(scenario, paths, replay=replay))
-    total_eur = np.zeros(len(paths.starts))
-    infeasible = 0
-    for _ in paths.noise:
+    running_eur = np.zeros(len(paths.starts))
+    for _ in range(len(paths.noise)):
         rollout.advance()
-        total_eur += rollout.outcome.cost_eur
-        infeasible += int(np.sum(rollout.requested != rollout.applied))
-    return total_eur + rollout.terminal_cost_eur(), infeasible
+        running_eur += rollout.outcome.cost_eur
+    return running_eur + rollout.terminal_cost_eur(), rollout.infeasible_requests

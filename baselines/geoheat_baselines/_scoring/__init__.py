@@ -1,7 +1,12 @@
-"""Scoring policies against the reference on the same episodes, and the statistics of it."""
+"""Scoring policies against the reference on the same episodes, and the statistics of the scores.
 
-from geoheat_baselines._scoring.caveats import grouped_notes
-from geoheat_baselines._scoring.doubts import TOLERATED_INFEASIBLE_SHARE, GridWarning
+Start at `evaluation.evaluate`. It has `play` run each trial, in which a `Tally` for each policy
+adds up its `Score`.
+"""
+
+from geoheat_baselines._scoring.control_variate import Luck, costs_without_luck
+from geoheat_baselines._scoring.diagnostics import TOLERATED_INFEASIBLE_SHARE, GridWarning
+from geoheat_baselines._scoring.estimators import Estimate
 from geoheat_baselines._scoring.evaluation import default_episodes, evaluate
 from geoheat_baselines._scoring.freshness import (
     reference_is_current,
@@ -16,11 +21,10 @@ from geoheat_baselines._scoring.intervals import (
     mean_interval,
     percent_interval,
 )
-from geoheat_baselines._scoring.luck import Luck, costs_without_luck
+from geoheat_baselines._scoring.notes import grouped_notes
 from geoheat_baselines._scoring.score import COST_PARTS, REFERENCE, Score
 from geoheat_baselines._scoring.scoreboard import Scoreboard
 from geoheat_baselines._scoring.statistics import (
-    Estimate,
     Summary,
     probability_of_improvement,
     same_reference,

@@ -1,30 +1,26 @@
 """Scoring any policies against the reference, on the same episodes."""
 
-import contextlib
-import functools
+import itertools
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geoheat_baselines._adapters import make_actor
-from geoheat_baselines._episodes import Actor, Purpose, Rollout, Trial, trials
-from geoheat_baselines._policies import POLICY_NAMES, ForesightPolicy, make_policy
-from geoheat_baselines._scoring import doubts
+from geoheat_baselines._adapters import ScoreWarning
+from geoheat_baselines._episodes import Purpose, trials
+from geoheat_baselines._scoring import diagnostics
 from geoheat_baselines._scoring.freshness import scoring_digest
 from geoheat_baselines._scoring.joining import joined
-from geoheat_baselines._scoring.luck import Luck
-from geoheat_baselines._scoring.score import REFERENCE
+from geoheat_baselines._scoring.lineup import Lineup
+from geoheat_baselines._scoring.play import TrialResult, play
+from geoheat_baselines._scoring.score import REFERENCE, Score
 from geoheat_baselines._scoring.scoreboard import Scoreboard
 from geoheat_baselines._scoring.step_log import BYTES_PER_STEP
-from geoheat_baselines._scoring.tally import Tally
-from geoheat_baselines._solvers import Solution, solve
 from geoheat_env import __version__
 from geoheat_env._mdp import PLANTS, ReplayLike, check_plant_fits, pool_for
-from geoheat_env._scenario import Scenario, ScenarioLike, check_fits, load_scenario
+from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
 from geoheat_env._support import (
     GeoHeatError,
     Progress,
@@ -35,10 +31,13 @@ from geoheat_env._support import (
     whole_number,
 )
 
+_DEFAULT_EPISODES = 1000
+# Weeks are fewer, because each needs its own `dp`.
+_DEFAULT_WEEKS = 100
+
 
 def default_episodes(scenario: Scenario) -> int:
-    """Fewer with weeks, as each needs its own `dp`."""
-    return 100 if pool_for(scenario).drawn else 1000
+    return _DEFAULT_WEEKS if pool_for(scenario).drawn else _DEFAULT_EPISODES
 
 
 def evaluate(
@@ -72,7 +71,7 @@ def evaluate(
         deterministic: if False, stochastic policies draw their actions. Either way, the global
             generators are seeded from `seed`.
         observe_as: the scenario that your policies were trained on, if it is another. They then get
-            observations in its units.
+            observations with its normalisation.
         record_steps: whether to keep every step, for `Scoreboard.step_table`.
         remove_luck: whether the `expected_` figures subtract the control variate. If not, they are
             sample means, which is quicker.
@@ -93,158 +92,130 @@ def evaluate(
         (0.0, True)
     """
     scenario = load_scenario(scenario)
+    lineup = Lineup(policies)
+    if episodes is None:
+        episodes = default_episodes(scenario)
+    _check_arguments(lineup, scenario, episodes, plant, replay)
+    observe_as = None if observe_as is None else load_scenario(observe_as)
+    all_trials = [
+        replace(
+            trial, plant=plant, replay=replay, deterministic=deterministic, observe_as=observe_as
+        )
+        for trial in trials(scenario, episodes, seed, Purpose.EVALUATION)
+    ]
+    if record_steps:
+        rows = len(lineup.labels) * episodes * scenario.time.steps
+        check_memory(BYTES_PER_STEP * rows, f"recording {rows:,} steps", "Use fewer episodes.")
+
+    # Only where steps follow the model that dp was solved for is dp optimal, and only there does
+    # the control variate have a mean of zero.
+    follows_model = plant == "reduced" and replay is None
+    after_step = _step_counter(progress, total=len(all_trials) * scenario.time.steps)
+    with single_threaded_blas():
+        results = [
+            play(
+                lineup,
+                trial,
+                use_control_variate=remove_luck and follows_model,
+                record_steps=record_steps,
+                after_step=after_step,
+            )
+            for trial in all_trials
+        ]
+
+    scores = {}
+    for label in lineup.labels:
+        score = joined([result.scores[label] for result in results])
+        may_beat_dp = not follows_model or label in lineup.foresighted
+        score_warnings = list(_warnings(label, score, scenario, results, may_beat_dp))
+        for warning in score_warnings:
+            warnings.warn(warning, stacklevel=2)
+        scores[label] = replace(score, warnings=tuple(map(str, score_warnings)))
+
+    notes = _control_variate_notes(lineup, follows_model, remove_luck)
+    played = len(scores[REFERENCE].costs_eur)
+    if played < episodes:
+        notes.append(f"The prices have {played} evaluation weeks, and each was played once.")
+    return Scoreboard(scenario, int(seed), plant, scores, _conditions(notes, replay))
+
+
+def _check_arguments(
+    lineup: Lineup, scenario: Scenario, episodes: int, plant: str, replay: ReplayLike | None
+) -> None:
     if plant not in PLANTS:
         raise unknown("plant", plant, PLANTS)
-    given = _labelled(policies)
-    if replay is not None and any(map(_foresees, given.values())):
+    if replay is not None and lineup.foresighted:
         raise GeoHeatError("foresight cannot run on a replay, which allows no look-ahead")
-    drawn = pool_for(scenario).drawn
-    if drawn and isinstance(given[REFERENCE], Solution):
+    has_weeks = pool_for(scenario).drawn
+    if has_weeks and lineup.has_solved_reference:
         raise GeoHeatError(
             "each week needs its own dp: pass {'dp': functools.partial(solve, resolution=...)}"
         )
-    if episodes is None:
-        episodes = default_episodes(scenario)
-    check_plant_fits(scenario, plant, 1 if drawn else whole_number("episodes", episodes, 1))
-    units = None if observe_as is None else load_scenario(observe_as)
-    how: dict[str, Any] = {
-        "plant": plant,
-        "replay": replay,
-        "deterministic": deterministic,
-        "observe_as": units,
+    episodes_at_once = 1 if has_weeks else whole_number("episodes", episodes, 1)
+    check_plant_fits(scenario, plant, episodes_at_once)
+
+
+def _step_counter(progress: Progress | None, total: int) -> Callable[[], None]:
+    """A function that reports one more step to `progress` each time that it is called."""
+    steps_done = itertools.count(start=1)
+
+    def count_step() -> None:
+        if progress:
+            progress(next(steps_done), total)
+
+    return count_step
+
+
+def _warnings(
+    label: str, score: Score, scenario: Scenario, results: list[TrialResult], may_beat_dp: bool
+) -> Iterator[Warning]:
+    """The adapter's warnings about one policy, and then those that its score gives cause for."""
+    for text in score.warnings:
+        yield ScoreWarning(text)
+    if any(label in result.without_mask for result in results):
+        yield from diagnostics.missing_mask(label, score)
+    if not may_beat_dp:
+        yield from diagnostics.reference_beaten(label, score)
+    if label == REFERENCE:
+        yield from _reference_warnings(score, scenario, results)
+
+
+def _reference_warnings(
+    reference: Score, scenario: Scenario, results: list[TrialResult]
+) -> Iterator[Warning]:
+    outside_grid = {
+        axis: float(np.mean([result.outside_grid[axis] for result in results]))
+        for axis in results[0].outside_grid
     }
-    every = [replace(each, **how) for each in trials(scenario, episodes, seed, Purpose.EVALUATION)]
-    if record_steps:
-        rows = len(given) * episodes * scenario.time.steps
-        check_memory(BYTES_PER_STEP * rows, f"recording {rows:,} steps", "Use fewer episodes.")
-    notes = []
-    if replay is not None or plant != "reduced":
-        notes.append("No control variate is used, as steps do not follow the reduced model's law.")
-    elif not remove_luck:
-        notes.append("No control variate is used, as asked.")
-    parts, outside, predicted, steps = [], [], [], scenario.time.steps
-    with single_threaded_blas():
-        for before, trial in enumerate(every):
-
-            def advanced(step: int, before: int = before) -> None:
-                if progress:
-                    progress(before * steps + step, len(every) * steps)
-
-            with contextlib.ExitStack() as undo:
-                # The reference comes last, so that a mistake in the others shows before a solve.
-                actors = _actors(given, trial, undo)
-                tallies, axes, shares = _run(
-                    given, actors, trial, not notes, record_steps, advanced
-                )
-            parts.append({label: each.score(tallies[REFERENCE]) for label, each in tallies.items()})
-            outside.append(shares)
-            predicted += [luck.mean_start_value] if (luck := tallies[REFERENCE].luck) else []
-    scores = {label: joined([part[label] for part in parts]) for label in given}
-    for label, score in scores.items():
-        may_beat_dp = plant != "reduced" or replay is not None or _foresees(given[label])
-        found = list(doubts.of_policy(tallies[label].rollout.actor, score, may_beat_dp))
-        if label == REFERENCE:
-            grid = axes, np.mean(outside, axis=0), float(np.mean(predicted)) if predicted else None
-            found += doubts.of_reference(scenario, score, *grid)
-        for doubt in found:
-            warnings.warn(doubt, stacklevel=2)
-        scores[label] = replace(score, warnings=tuple(map(str, found)))
-    notes += [
-        f"No control variate is used for {label}, which knows the noise."
-        for label, each in given.items()
-        if not notes and _foresees(each)
+    yield from diagnostics.grid_left(outside_grid)
+    predictions_eur = [
+        result.predicted_cost_eur for result in results if result.predicted_cost_eur is not None
     ]
-    if drawn and len(every) < episodes:
-        notes.append(f"The prices have {len(every)} evaluation weeks, and each was played once.")
-    conditions: dict[str, Any] = {"geoheat": __version__, "code": scoring_digest(), "notes": notes}
+    if predictions_eur:
+        yield from diagnostics.cost_mispredicted(reference, float(np.mean(predictions_eur)))
+    yield from diagnostics.storage_past_limits(scenario, reference)
+
+
+def _control_variate_notes(lineup: Lineup, follows_model: bool, is_wanted: bool) -> list[str]:
+    if not follows_model:
+        return ["No control variate is used, as steps do not follow the reduced model's law."]
+    if not is_wanted:
+        return ["No control variate is used, as asked."]
+    return [
+        f"No control variate is used for {label}, which knows the noise."
+        for label in lineup.foresighted
+    ]
+
+
+def _conditions(notes: list[str], replay: ReplayLike | None) -> dict[str, Any]:
+    """`Scoreboard.conditions`, by which stored results can be told apart."""
+    conditions = {"geoheat": __version__, "code": scoring_digest(), "notes": notes}
     if replay is not None:
-        recorded = replay if isinstance(replay, Mapping) else vars(replay)
-        conditions["replay"] = digest(
-            {k: np.asarray(v).tolist() for k, v in recorded.items() if v is not None}
-        )
-    return Scoreboard(scenario, int(seed), plant, scores, conditions)
-
-
-def _run(
-    given: dict[str, Any],
-    actors: dict[str, Actor],
-    trial: Trial,
-    remove_luck: bool,
-    record_steps: bool,
-    advanced: Callable[[int], None],
-) -> tuple[dict[str, Tally], list[str], np.ndarray]:
-    """Each policy's tally, and the grid's axes with the share of `dp`'s steps outside each."""
-    steps = trial.scenario.time.steps
-    reference = _made(given[REFERENCE], trial)
-    if not isinstance(reference, Solution):
-        raise GeoHeatError(f"the label {REFERENCE!r} is kept for the reference, a Solution")
-    check_fits(REFERENCE, reference.scenario, trial.scenario)
-    actors[REFERENCE] = Actor(reference.act, REFERENCE, reference.origin)
-    luck = Luck(reference, trial) if remove_luck else None
-    tallies = {
-        label: Tally(
-            Rollout(actors[label], trial),
-            reference,
-            None if _foresees(each) else luck,
-            record_steps,
-        )
-        for label, each in given.items()
-    }
-    # All policies move together, so that a long solution is replayed only once.
-    best, outside = tallies[REFERENCE], np.zeros(len(reference.axes))
-    visited = []
-    for step in range(steps):
-        visited.append(best.rollout.states)
-        if len(visited) * len(visited[0]) > 4000 or step == steps - 1:
-            outside += len(visited) * reference.share_outside_grid(np.concatenate(visited))
-            visited.clear()
-        for tally in tallies.values():
-            tally.advance(best)
-        advanced(step + 1)
-    return tallies, list(reference.axes), outside / steps
-
-
-def _foresees(policy: Any) -> bool:
-    return isinstance(policy, str) and policy == "foresight"
-
-
-def _labelled(policies: Any) -> dict[str, Any]:
-    if isinstance(policies, str):
-        policies = [policies]
-    if isinstance(policies, Mapping):
-        return {REFERENCE: REFERENCE, **{str(label): each for label, each in policies.items()}}
-    names = list(policies) if isinstance(policies, Iterable) else [policies]
-    if not all(isinstance(name, str) for name in names):
-        raise GeoHeatError('policies must be names, or a dict with labels as in {"mine": model}')
-    return {name: name for name in (REFERENCE, *names)}
-
-
-def _made(policy: Any, trial: Trial) -> Any:
-    if isinstance(policy, functools.partial) and policy.func is solve:
-        return policy(trial.scenario)
-    if not isinstance(policy, str | Path):
-        return policy
-    if policy == "foresight":
-        return ForesightPolicy(trial.scenario, trial.paths)
-    return make_policy(str(policy), trial.scenario, trial.seed)
-
-
-def _actors(given: dict[str, Any], trial: Trial, undo: contextlib.ExitStack) -> dict[str, Actor]:
-    """All but the reference's."""
-    actors: dict[str, Actor] = {}
-    for label, policy in given.items():
-        if label == REFERENCE:
-            continue
-        if isinstance(policy, str) and policy in POLICY_NAMES:
-            actors[label] = Actor(_made(policy, trial).act, label, {"policy": policy})
-            continue
-        actor = make_actor(_made(policy, trial), label, trial, undo)
-        if actor.memory is not None and any(a.memory is actor.memory for a in actors.values()):
-            raise GeoHeatError(f"{label} shares its memory with another policy: pass a copy of it")
-        settings = dict(actor.origin.get("settings", {}))
-        if not trial.deterministic:
-            settings["deterministic"] = False
-        if actor.observe_as:
-            settings["observe_as"] = actor.observe_as.fingerprint
-        actors[label] = replace(actor, origin=actor.origin | {"settings": settings})
-    return actors
+        fields = replay if isinstance(replay, Mapping) else vars(replay)
+        recorded = {
+            name: np.asarray(series).tolist()
+            for name, series in fields.items()
+            if series is not None
+        }
+        conditions["replay"] = digest(recorded)
+    return conditions

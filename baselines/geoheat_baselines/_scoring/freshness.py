@@ -11,31 +11,35 @@ from geoheat_env._support import cached_array, code_digest, digest, single_threa
 
 
 def scoring_digest() -> str:
-    """Changes with the solver, the baselines and the scoring."""
+    """A hash that changes with the code of the solver, the baselines and the scoring."""
     return code_digest(__name__)
 
 
 def reference_settings(board: Scoreboard) -> dict:
-    """Its `resolution`, and the hash of its `solver`. The first result format has neither."""
+    """The reference's `resolution` and the hash of its `solver`, which the first format lacks."""
     return board[REFERENCE].origin.get("settings", {})
 
 
 def reference_is_current(board: Scoreboard, resolution: float = 1.0) -> bool:
     """Whether today's `dp`, at that resolution, pays what the board's reference did."""
-    settings, scenario = reference_settings(board), board.scenario
-    if (settings.get("solver"), settings.get("resolution")) == (solver_digest(), resolution):
+    settings = reference_settings(board)
+    if settings.get("solver") == solver_digest() and settings.get("resolution") == resolution:
         return True
+    # The code or the resolution differs, so the episodes are played again to see if it matters.
+    # A board keeps only a hash of its replay, and the full heat equation would take too long.
     if board.plant != "reduced" or "replay" in board.conditions:
         return False
+    scenario = board.scenario.to_dict()
+    key = digest([scenario, board.episodes, board.seed, resolution, solver_digest()])
+    todays_eur = cached_array(f"reference-{key}", lambda: _todays_costs_eur(board, resolution))
+    return same_reference(todays_eur, board[REFERENCE].costs_eur)
 
-    def costs_eur() -> np.ndarray:
-        every = trials(scenario, board.episodes, board.seed, Purpose.EVALUATION)
-        with single_threaded_blas():
-            paid = (
-                episode_costs(solve(t.scenario, resolution=resolution), t.scenario, t.paths)
-                for t in every
-            )
-            return np.concatenate([costs for costs, _ in paid])
 
-    key = digest([scenario.to_dict(), board.episodes, board.seed, resolution, solver_digest()])
-    return same_reference(cached_array(f"reference-{key}", costs_eur), board[REFERENCE].costs_eur)
+def _todays_costs_eur(board: Scoreboard, resolution: float) -> np.ndarray:
+    by_trial = []
+    with single_threaded_blas():
+        for trial in trials(board.scenario, board.episodes, board.seed, Purpose.EVALUATION):
+            dp = solve(trial.scenario, resolution=resolution)
+            costs_eur, _ = episode_costs(dp, trial.scenario, trial.paths)
+            by_trial.append(costs_eur)
+    return np.concatenate(by_trial)

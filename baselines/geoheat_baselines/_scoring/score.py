@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from geoheat_baselines._policies import POLICY_NAMES
-from geoheat_baselines._scoring.caveats import interval_caveats
 from geoheat_baselines._scoring.intervals import (
     Interval,
     as_percent,
@@ -15,9 +14,12 @@ from geoheat_baselines._scoring.intervals import (
     mean_interval,
     percent_interval,
 )
+from geoheat_baselines._scoring.notes import interval_warnings
 from geoheat_env import Action
 
+# The label of the policy that all others are measured against.
 REFERENCE = "dp"
+# The keys of `Score.cost_split_eur` and `Score.energy_kwh`.
 COST_PARTS = ("fuel", "heat_pump", "store", "terminal")
 ENERGIES = (
     "boiler",
@@ -30,6 +32,8 @@ ENERGIES = (
     "tank_loss",
     "ground_loss",
 )
+# A long episode's list of regrets would otherwise fill the JSON with digits.
+_JSON_DECIMALS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,38 +92,40 @@ class Score:
     @property
     def expected_cost_eur(self) -> float:
         """The best estimate of what an episode costs on average."""
-        return float(self.expected_costs_eur[0].mean())
+        own_eur, _ = self.expected_costs_eur
+        return float(own_eur.mean())
 
     @property
     def expected_cost_ci95_eur(self) -> Interval | None:
         """Its 95% interval; `None` for a single episode."""
-        return mean_interval(self.expected_costs_eur[0])
+        own_eur, _ = self.expected_costs_eur
+        return mean_interval(own_eur)
 
     @property
     def expected_regret_eur(self) -> float:
         """The best estimate of what it pays more than `dp` on average."""
-        return float(np.subtract(*self.expected_costs_eur).mean())
+        return float(self._expected_regrets_eur.mean())
 
     @property
     def expected_regret_ci95_eur(self) -> Interval | None:
         """Its 95% interval; `None` for a single episode."""
-        return mean_interval(np.subtract(*self.expected_costs_eur))
+        return mean_interval(self._expected_regrets_eur)
 
     @property
     def expected_regret_pct(self) -> float | None:
         """The same as a share of `dp`'s cost; `None` where `regret_pct` is."""
-        scaled = has_scale(self.reference_costs_eur)
-        return as_percent(self.expected_regret_eur, self.expected_costs_eur[1]) if scaled else None
+        if not has_scale(self.reference_costs_eur):
+            return None
+        _, reference_eur = self.expected_costs_eur
+        return as_percent(self.expected_regret_eur, reference_eur)
 
     @property
     def expected_regret_ci95_pct(self) -> Interval | None:
         """Its 95% interval."""
-        own, reference = self.expected_costs_eur
-        return (
-            percent_interval(own - reference, reference)
-            if has_scale(self.reference_costs_eur)
-            else None
-        )
+        if not has_scale(self.reference_costs_eur):
+            return None
+        _, reference_eur = self.expected_costs_eur
+        return percent_interval(self._expected_regrets_eur, reference_eur)
 
     @property
     def mean_cost_eur(self) -> float:
@@ -129,26 +135,26 @@ class Score:
     @property
     def regret_eur(self) -> float:
         """The mean of what it paid more than `dp`."""
-        return float(np.mean(self.costs_eur - self.reference_costs_eur))
+        return float(self._regrets_eur.mean())
 
     @property
     def regret_pct(self) -> float | None:
-        """Of the reference's mean cost; `None` if that is too near zero to measure by."""
+        """The same in percent of `dp`'s mean cost; `None` if that is too near zero."""
         return as_percent(self.regret_eur, self.reference_costs_eur)
 
     @property
     def regret_ci95_eur(self) -> Interval | None:
         """The 95% interval of the paired differences; `None` for a single episode."""
-        return mean_interval(self.costs_eur - self.reference_costs_eur)
+        return mean_interval(self._regrets_eur)
 
     @property
     def regret_ci95_pct(self) -> Interval | None:
         """It counts the error of the reference's mean too; `None` if the episodes are too few."""
-        return percent_interval(self.costs_eur - self.reference_costs_eur, self.reference_costs_eur)
+        return percent_interval(self._regrets_eur, self.reference_costs_eur)
 
     @property
     def regret_text(self) -> str:
-        """The expected regret and its interval: in percent, or in EUR where there is no such."""
+        """The expected regret and its interval: in percent, or in EUR where there is none."""
         if self.expected_regret_pct is None:
             return f"{format_interval(self.expected_regret_eur, self.expected_regret_ci95_eur)} EUR"
         return f"{format_interval(self.expected_regret_pct, self.expected_regret_ci95_pct)} %"
@@ -157,7 +163,7 @@ class Score:
     def caveats(self) -> tuple[str, ...]:
         """What the intervals cannot cover: retraining, and failures that are rare."""
         may_be_trained = self.origin.get("policy", REFERENCE) not in POLICY_NAMES
-        return interval_caveats(np.subtract(*self.expected_costs_eur), may_be_trained)
+        return interval_warnings(self._expected_regrets_eur, one_seed=may_be_trained)
 
     def to_dict(self) -> dict[str, Any]:
         """Summarise the score.
@@ -165,15 +171,6 @@ class Score:
         Returns:
             JSON-ready data, as `geoheat evaluate --json` has it for each policy.
         """
-        choices = self.regret_by_choice_eur
-        mistakes = [
-            {
-                "best": Action(best).name.lower(),
-                "applied": Action(applied).name.lower(),
-                "regret_eur": float(choices[best, applied]),
-            }
-            for best, applied in zip(*np.nonzero(choices), strict=True)
-        ]
         return {
             "expected_cost_eur": self.expected_cost_eur,
             "expected_cost_ci95_eur": self.expected_cost_ci95_eur,
@@ -194,9 +191,32 @@ class Score:
             "limit_shares": self.limit_shares,
             "fuel_units": self.fuel_units,
             "energy_kwh": self.energy_kwh,
-            "regret_by_choice": sorted(mistakes, key=lambda each: -each["regret_eur"]),
-            "regret_by_step_eur": self.regret_by_step_eur.round(6).tolist(),
+            "regret_by_choice": self._mistakes(),
+            "regret_by_step_eur": self.regret_by_step_eur.round(_JSON_DECIMALS).tolist(),
             "origin": self.origin,
             "warnings": list(self.warnings),
             "caveats": list(self.caveats),
         }
+
+    @property
+    def _regrets_eur(self) -> np.ndarray:
+        """What it paid more than `dp` in each episode."""
+        return self.costs_eur - self.reference_costs_eur
+
+    @property
+    def _expected_regrets_eur(self) -> np.ndarray:
+        """The same, less the control variate if there is one."""
+        own_eur, reference_eur = self.expected_costs_eur
+        return own_eur - reference_eur
+
+    def _mistakes(self) -> list[dict[str, Any]]:
+        """The nonzero entries of `regret_by_choice_eur`, the costliest first."""
+        mistakes: list[dict[str, Any]] = [
+            {
+                "best": Action(best).name.lower(),
+                "applied": Action(applied).name.lower(),
+                "regret_eur": float(self.regret_by_choice_eur[best, applied]),
+            }
+            for best, applied in np.argwhere(self.regret_by_choice_eur)
+        ]
+        return sorted(mistakes, key=lambda mistake: mistake["regret_eur"], reverse=True)

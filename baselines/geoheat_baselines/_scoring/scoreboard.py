@@ -1,13 +1,12 @@
 """Several policies' scores on the same episodes, and their files."""
 
-import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
-from geoheat_baselines._scoring.caveats import grouped_notes
+from geoheat_baselines._scoring.notes import grouped_notes
 from geoheat_baselines._scoring.score import REFERENCE, Score
 from geoheat_env._scenario import Scenario, stored_scenario
 from geoheat_env._support import (
@@ -20,7 +19,14 @@ from geoheat_env._support import (
 )
 
 FORMAT_VERSION = 3
-_ROWS_AT_ONCE = 10_000
+# A table is written in blocks, because all its cells as Python objects may not fit in memory.
+_CSV_BLOCK_ROWS = 10_000
+# A file holds these fields of a score as arrays. Its header holds the others, except `steps`.
+_ARRAY_FIELDS = [
+    score_field.name
+    for score_field in fields(Score)
+    if score_field.type in (np.ndarray, np.ndarray | None)
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +62,8 @@ class Scoreboard(Mapping[str, Score]):
     @property
     def notes(self) -> list[str]:
         """What a reader must know: what was not done, and the scores' warnings and caveats."""
-        doubts = {name: (*score.warnings, *score.caveats) for name, score in self.items()}
-        return [*self.conditions.get("notes", []), *grouped_notes(doubts)]
+        by_label = {name: [*score.warnings, *score.caveats] for name, score in self.items()}
+        return [*self.conditions.get("notes", []), *grouped_notes(by_label)]
 
     def __repr__(self) -> str:
         width = max(map(len, self))
@@ -96,11 +102,11 @@ class Scoreboard(Mapping[str, Score]):
         tables = {name: score.steps for name, score in self.items() if score.steps}
         if len(tables) < len(self):
             raise GeoHeatError("no steps were recorded: pass record_steps=True to evaluate()")
-        first = tables[REFERENCE]
-        names = np.repeat(np.array(list(tables), object), len(first["step"]))
-        return {"policy": names} | {
-            key: np.concatenate([t[key] for t in tables.values()]) for key in first
-        }
+        rows_per_policy = len(tables[REFERENCE]["step"])
+        columns = {"policy": np.repeat(np.array(list(tables), object), rows_per_policy)}
+        for name in tables[REFERENCE]:
+            columns[name] = np.concatenate([table[name] for table in tables.values()])
+        return columns
 
     def save_steps(self, path: PathLike) -> None:
         """Write `step_table` as CSV.
@@ -112,15 +118,7 @@ class Scoreboard(Mapping[str, Score]):
             GeoHeatError: if `evaluate` did not get `record_steps=True`, or the file cannot be
                 written.
         """
-        table = self.step_table()
-        blocks = (
-            zip(
-                *(column[at : at + _ROWS_AT_ONCE].tolist() for column in table.values()),
-                strict=True,
-            )
-            for at in range(0, len(table["step"]), _ROWS_AT_ONCE)
-        )
-        write_csv(path, itertools.chain([table], itertools.chain.from_iterable(blocks)))
+        write_csv(path, _csv_rows(self.step_table()))
 
     def save(self, path: PathLike) -> None:
         """Write everything, each episode's cost included.
@@ -131,7 +129,18 @@ class Scoreboard(Mapping[str, Score]):
         Raises:
             GeoHeatError: if the file cannot be written.
         """
-        write_archive(path, "result", FORMAT_VERSION, *self._pack())
+        header = {
+            "scenario": self.scenario.to_dict(),
+            "fingerprint": self.scenario.fingerprint,
+            "seed": self.seed,
+            "plant": self.plant,
+            "conditions": self.conditions,
+            "scores": {name: _header_fields(score) for name, score in self.items()},
+        }
+        arrays: dict[str, np.ndarray] = {}
+        for position, score in enumerate(self.values()):
+            arrays |= _stored_arrays(score, position)
+        write_archive(path, "result", FORMAT_VERSION, header, arrays)
 
     @classmethod
     def load(cls, path: PathLike) -> "Scoreboard":
@@ -148,41 +157,50 @@ class Scoreboard(Mapping[str, Score]):
         """
         header, arrays = read_archive(path, "result", FORMAT_VERSION)
         with refusing_damage(path, "result"):
-            scores = {}
-            for index, (name, plain) in enumerate(header["scores"].items()):
-                own = {key: arrays[at] for key in _ARRAYS if (at := f"{index}_{key}") in arrays}
-                warnings = tuple(map(str, plain.get("warnings", ())))
-                scores[name] = Score(**plain | own | {"warnings": warnings})
+            scores = {
+                name: _stored_score(header_fields, arrays, position)
+                for position, (name, header_fields) in enumerate(header["scores"].items())
+            }
             return cls(
-                stored_scenario(header),
-                header["seed"],
-                header["plant"],
-                scores,
-                header.get("conditions", {}),
+                scenario=stored_scenario(header),
+                seed=header["seed"],
+                plant=header["plant"],
+                scores=scores,
+                conditions=header.get("conditions", {}),
             )
 
-    def _pack(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        header = {
-            "scenario": self.scenario.to_dict(),
-            "fingerprint": self.scenario.fingerprint,
-            "seed": self.seed,
-            "plant": self.plant,
-            "conditions": self.conditions,
-            "scores": {
-                name: {
-                    key: value
-                    for key, value in vars(score).items()
-                    if key not in (*_ARRAYS, "steps")
-                }
-                for name, score in self.items()
-            },
-        }
-        arrays = {
-            f"{i}_{key}": getattr(score, key)
-            for i, score in enumerate(self.values())
-            for key in _ARRAYS
-        }
-        return header, {name: array for name, array in arrays.items() if array is not None}
+
+def _csv_rows(table: dict[str, np.ndarray]) -> Iterator[Iterable[Any]]:
+    """The headings, and then every row."""
+    yield list(table)
+    for start in range(0, len(table["step"]), _CSV_BLOCK_ROWS):
+        block = [column[start : start + _CSV_BLOCK_ROWS].tolist() for column in table.values()]
+        yield from zip(*block, strict=True)
 
 
-_ARRAYS = [each.name for each in fields(Score) if each.type in (np.ndarray, np.ndarray | None)]
+def _array_key(position: int, field_name: str) -> str:
+    """Arrays are named by their score's position, because a label may be any text."""
+    return f"{position}_{field_name}"
+
+
+def _header_fields(score: Score) -> dict[str, Any]:
+    left_out = [*_ARRAY_FIELDS, "steps"]
+    return {name: value for name, value in vars(score).items() if name not in left_out}
+
+
+def _stored_arrays(score: Score, position: int) -> dict[str, np.ndarray]:
+    arrays = {_array_key(position, name): getattr(score, name) for name in _ARRAY_FIELDS}
+    return {key: array for key, array in arrays.items() if array is not None}
+
+
+def _stored_score(
+    header_fields: dict[str, Any], arrays: Mapping[str, np.ndarray], position: int
+) -> Score:
+    """Fields that an older format lacks keep their defaults."""
+    values = header_fields.copy()
+    values["warnings"] = tuple(str(text) for text in header_fields.get("warnings", ()))
+    for name in _ARRAY_FIELDS:
+        key = _array_key(position, name)
+        if key in arrays:
+            values[name] = arrays[key]
+    return Score(**values)

@@ -349,6 +349,49 @@ def test_sampling_a_space_with_the_mask_works_one_at_a_time(short):
     assert scored(WrappedPolicy(Sampler()), short) == scored(WrappedPolicy(Sampler()), short)
 
 
+def test_one_mask_serves_indexing_and_any_space_and_gymnasium_is_left_alone(short):
+    sample = spaces.Discrete.sample
+
+    def epsilon_greedy(as_int8):
+        rng = np.random.default_rng(0)
+        space = spaces.Discrete(5, seed=0)  # Scoring cannot reach a space in a closure.
+
+        def decide(observation, mask):
+            assert spaces.Discrete.sample is sample and "sample" not in vars(space)
+            assert mask.dtype == bool
+            if rng.random() < 0.5:
+                return space.sample(as_int8(mask))
+            q_values = np.arange(5.0)
+            q_values[~mask] = np.inf
+            return q_values.argmin()
+
+        return decide
+
+    by_the_book = epsilon_greedy(lambda mask: mask.astype(np.int8))
+    expected = plain_loop(short, lambda o, mask: by_the_book(o, mask.astype(bool)))
+    for unconverted in (lambda mask: mask, np.ndarray.copy, lambda mask: mask & np.ones(5, bool)):
+        assert scored(WrappedPolicy(epsilon_greedy(unconverted)), short) == expected
+
+
+def test_to_all_other_code_the_mask_is_an_array_of_bools(short):
+    def decide(observation, mask):
+        assert type(mask.sum()) is np.int_ and type(mask.any()) is np.bool_
+        assert type(mask * 0.5) is np.ndarray
+        assert torch.as_tensor(mask).dtype == torch.bool
+        assert mask.view(np.int8).tolist() == mask.tolist()
+        assert pickle.loads(pickle.dumps(mask)).tolist() == mask.tolist()
+        return spaces.Discrete(5).sample(probability=np.eye(5)[mask.argmax()] * mask)
+
+    assert scored(WrappedPolicy(decide), short) == plain_loop(short, lambda _, mask: mask.argmax())
+
+
+def test_scoring_gives_a_models_action_space_its_generator_back(short):
+    model = with_predict(lambda observation, mask: model.action_space.sample(mask))
+    model.action_space = spaces.Discrete(5, seed=7)
+    scored(WrappedPolicy(model), short)
+    assert model.action_space.np_random.random() == spaces.Discrete(5, seed=7).np_random.random()
+
+
 def test_a_wrapped_policy_on_a_replay_and_on_random_starts(short):
     replay = Replay(np.random.default_rng(0).normal(0, 10, 12))
     assert scored(WrappedPolicy(warmest), short, replay=replay) == plain_loop(

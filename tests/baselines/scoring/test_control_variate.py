@@ -1,4 +1,4 @@
-"""Scores without luck: far less spread, and no bias."""
+"""The control variate gives scores far less spread, and no bias."""
 
 import numpy as np
 import pytest
@@ -88,7 +88,7 @@ def test_dps_cost_on_paper_is_the_plain_mean_of_many_other_episodes():
         ({"plant": "pde"}, "law"),
     ],
 )
-def test_where_luck_stays_scoring_says_so_and_the_parts_still_add_up(arguments, why):
+def test_without_it_scoring_says_so_and_the_parts_still_add_up(arguments, why):
     coarse = MARKET.replace(storage={"cell_width_m": 1.0, "cell_height_m": 0.04})
     board = evaluate("random", coarse, 20, **arguments)
     score = board["random"]
@@ -100,7 +100,7 @@ def test_where_luck_stays_scoring_says_so_and_the_parts_still_add_up(arguments, 
     assert score.regret_by_step_eur.sum() == approx(score.regret_eur)
 
 
-def test_foresight_keeps_the_luck_that_it_plans_for():
+def test_foresight_gets_no_control_variate():
     board = evaluate("foresight", MARKET, 40)
     score = board["foresight"]
     assert board["dp"].luck_removed and "foresight, which knows" in repr(board)
