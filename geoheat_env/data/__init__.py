@@ -2,6 +2,7 @@
 
 from geoheat_env._support import require_extra
 
+# This must come before the imports that need the extra, so that its advice is what users see.
 require_extra("data", "Reading meter files")
 
 from geoheat_env.data._fitting import (  # noqa: E402

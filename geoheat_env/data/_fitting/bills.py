@@ -1,71 +1,133 @@
 """Demand that is known only by the week or month. Bills show the seasons; the rest is assumed."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from geoheat_env._scenario import HOURS_PER_YEAR, Cycle, Seasonal
+from geoheat_env._scenario import HOURS_PER_YEAR, Seasonal
 from geoheat_env._support import GeoHeatError
-from geoheat_env.data._fitting.process import Process, with_deviation
-from geoheat_env.data._fitting.spreads import (
-    DEMAND_WINDOWS,
-    closest_process,
-    mean_share,
-    model_spread,
+from geoheat_env.data._fitting.cycles import (
+    ONCE_A_YEAR,
+    SINGULAR_VALUE_CUTOFF,
+    rounded,
+    with_amplitude,
+    yearly_cycles,
 )
+from geoheat_env.data._fitting.process import Process
+from geoheat_env.data._fitting.randomness import (
+    FASTEST_DECAY_PER_STEP,
+    search_grid,
+    variance_share_of_mean,
+)
+from geoheat_env.data._fitting.spreads import DEMAND_WINDOWS, SpreadModel, match_spreads
+from geoheat_env.data._fitting.volatility import scaled_volatility
 
-# Cold spells as metered houses have them: docs/fitting.md gives the figures.
-_DEVIATION_SHARE, _FADING_HOURS = 0.25, 60.0
+# Cold spells are assumed to be like those of the metered houses in docs/fitting.md: their standard
+# deviation as a share of the mean demand, and the time over which they fade.
+_SPELL_SHARE_OF_DEMAND = 0.25
+_SPELL_FADING_HOURS = 60.0
+# Cold spells matter most when the demand is highest, so their volatility swings by this share.
+_SPELL_YEARLY_SWING = 0.5
+# The search for the reversion of spells and solar yield together ends at about six weeks.
+_SLOWEST_REVERSION_PER_HOUR = 1e-3
+
+# A mean and a yearly cycle are three parameters, and one more bill shows the scatter.
 _FEWEST_BILLS = 4
+# Quarterly bills of a single year cannot tell the half-yearly cycle.
+_FEWEST_BILLS_FOR_TWO_CYCLES = 8
 
 
-def smooth_demand(
+class BilledDemand(NamedTuple):
+    """A smooth hourly demand, with NaN in gaps, and the variance of the cold spells about it."""
+
+    smooth_kw: np.ndarray
+    spell_variance: float
+
+
+def fit_bills(
     hours: np.ndarray, demand_kw: np.ndarray, periods: np.ndarray, frequencies: tuple[int, ...]
-) -> tuple[np.ndarray, float]:
-    """The curve whose means over the periods are closest to the bills, and a variance about it."""
+) -> BilledDemand:
+    """Find the seasonal curve whose means over the billing periods are closest to the bills.
+
+    This is harmonic regression on period means, with each bill weighted by its length. Hours that
+    are on the same bill have the same number in `periods`.
+    """
     known = np.isfinite(demand_kw)
-    _, bill, lengths = np.unique(periods[known], return_inverse=True, return_counts=True)
-    if len(lengths) < _FEWEST_BILLS and frequencies:
+    _, bill_of_hour, bill_hours = np.unique(periods[known], return_inverse=True, return_counts=True)
+    bills = len(bill_hours)
+    if bills < _FEWEST_BILLS and frequencies:
         raise GeoHeatError(
             f"a fit of the seasons needs at least {_FEWEST_BILLS} bills or readings; this has "
-            f"{len(lengths)}"
+            f"{bills}"
         )
-    frequencies = frequencies if len(lengths) >= 8 else frequencies[:1]
+    if bills < _FEWEST_BILLS_FOR_TWO_CYCLES and frequencies:
+        frequencies = (ONCE_A_YEAR,)
+
+    def bill_means(hourly: np.ndarray) -> np.ndarray:
+        return np.bincount(bill_of_hour, weights=hourly[known]) / bill_hours
+
     angles = 2 * np.pi * np.outer(frequencies, hours) / HOURS_PER_YEAR
-    curves = np.vstack([np.ones(len(hours)), np.cos(angles), np.sin(angles)])
-    *columns, billed_kw = (
-        np.bincount(bill, each[known]) / lengths for each in (*curves, demand_kw)
+    basis = np.vstack([np.ones(len(hours)), np.cos(angles), np.sin(angles)])
+    design = np.column_stack([bill_means(curve) for curve in basis])
+    billed_kw = bill_means(demand_kw)
+    root_weights = np.sqrt(bill_hours)
+    coefficients = np.linalg.lstsq(
+        design * root_weights[:, None], billed_kw * root_weights, rcond=SINGULAR_VALUE_CUTOFF
+    )[0]
+
+    # A bill averages out most of a spell, so its squared error is scaled back up to the spell's.
+    errors_kw = billed_kw - design @ coefficients
+    spell_squares = errors_kw**2 / variance_share_of_mean(bill_hours / _SPELL_FADING_HOURS)
+    degrees_of_freedom = max(bills - len(coefficients), 1)
+    scatter_variance = spell_squares.sum() / degrees_of_freedom
+    assumed_variance = (_SPELL_SHARE_OF_DEMAND * np.nanmean(demand_kw)) ** 2
+    return BilledDemand(
+        smooth_kw=np.where(known, coefficients @ basis, np.nan),
+        spell_variance=float(max(scatter_variance, assumed_variance)),
     )
-    design, weights = np.column_stack(columns), np.sqrt(lengths)
-    fitted = np.linalg.lstsq(design * weights[:, None], billed_kw * weights, rcond=1e-3)[0]
-    # Where the bills scatter more than the assumed cold spells explain, they are believed.
-    scatter = (billed_kw - design @ fitted) ** 2 / mean_share(lengths / _FADING_HOURS)
-    variance = max(
-        scatter.sum() / max(len(lengths) - len(curves), 1),
-        (_DEVIATION_SHARE * np.nanmean(demand_kw)) ** 2,
-    )
-    return np.where(known, fitted @ curves, np.nan), float(variance)
 
 
-def with_cold_spells(process: Process, variance: float, notes: list[str]) -> Process:
-    """`process`, which has only the solar yield's randomness, with the demand's added."""
+def with_cold_spells(process: Process, spell_variance: float, notes: list[str]) -> Process:
+    """Add the demand's cold spells to `process`, which has only the solar yield's randomness.
+
+    A scenario has a single deviation, so that is matched to the spreads of the two together.
+    """
     notes.append(
         "Bills give the seasons only. It is assumed that demand has no daily rhythm, and strays "
-        f"from its seasonal mean by {np.sqrt(variance):.2f} kW in spells that fade over "
-        f"{_FADING_HOURS:g} hours."
+        f"from its seasonal mean by {np.sqrt(spell_variance):.2f} kW in spells that fade over "
+        f"{_SPELL_FADING_HOURS:g} hours."
     )
-    spells = (1 / _FADING_HOURS, variance, 0.0)
-    spreads = {
-        h: float(np.hypot(process.spread(h), model_spread(*spells, h))) for h in DEMAND_WINDOWS
+    spells = SpreadModel(reversion_per_hour=1 / _SPELL_FADING_HOURS, variance=spell_variance)
+    # The two are taken to be independent, so their variances add.
+    joint_spreads = {
+        hours: float(np.hypot(process.scenario_spread(hours), spells.spread(hours)))
+        for hours in DEMAND_WINDOWS
     }
-    yearly = [cycle for cycle in process.mean.cycles if cycle.period_hours == HOURS_PER_YEAR]
-    # Cold spells matter most when the demand is highest.
-    swings = [Cycle(**{**dict(cycle), "amplitude": 0.5}) for cycle in yearly if cycle.amplitude]
-    shape = (
-        process.volatility
-        if process.variance > variance
-        else Seasonal(mean=1.0, cycles=tuple(swings))
+    # A fitted scenario has steps of an hour.
+    reversions = search_grid(_SLOWEST_REVERSION_PER_HOUR, FASTEST_DECAY_PER_STEP)
+    joint = match_spreads(
+        joint_spreads, DEMAND_WINDOWS, reversions, with_white_noise=process.keeps_noise
     )
-    reversions = np.geomspace(1e-3, 3, 400)
-    found = closest_process(spreads, DEMAND_WINDOWS, reversions, process.keeps_noise)
-    return with_deviation(replace(process, white_variance=found[2]), *found[:2], shape)
+
+    solar_dominates = process.variance > spell_variance
+    shape = process.volatility if solar_dominates else _spell_shape(process.mean)
+    year = np.arange(HOURS_PER_YEAR)
+    return replace(
+        process,
+        reversion_per_hour=rounded(joint.reversion_per_hour),
+        volatility=scaled_volatility(shape, joint.reversion_per_hour, joint.variance, year),
+        variance=joint.variance,
+        white_variance=joint.white_variance,
+        data_spreads={},  # Bills have none to check the scenario by.
+    )
+
+
+def _spell_shape(mean: Seasonal) -> Seasonal:
+    """A shape for the volatility that peaks with the yearly cycle of the `mean` demand."""
+    cycles = tuple(
+        with_amplitude(cycle, _SPELL_YEARLY_SWING)
+        for cycle in yearly_cycles(mean)
+        if cycle.amplitude
+    )
+    return Seasonal(mean=1.0, cycles=cycles)

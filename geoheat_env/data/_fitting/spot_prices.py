@@ -1,6 +1,6 @@
 """A file of wholesale electricity prices, as hourly values on the house's clock."""
 
-import contextlib
+import math
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -17,90 +17,80 @@ from geoheat_env._scenario import (
     one_week,
 )
 from geoheat_env._support import GeoHeatError, PathLike
-from geoheat_env.data._fitting.calendar import hour_of_year, is_leap_day
-from geoheat_env.data._fitting.options import about_file
+from geoheat_env.data._fitting.calendar import (
+    as_dates,
+    hour_of_year,
+    is_leap_day,
+    show_hour,
+    show_span,
+)
+from geoheat_env.data._fitting.file_errors import about_file
+from geoheat_env.data._fitting.timeseries import repeat_day_before
 from geoheat_env.data._reading import (
     EUR_PER_KWH,
     HOUR_S,
+    Column,
+    Log,
     ReadOptions,
     as_source,
     held,
     hour_range,
     price_column,
     read_log,
-    show,
     spacing,
     stamp_doubt,
     stated_unit,
 )
 
-# Yearly means in Europe have been from 0.009 to 0.3 EUR/kWh, and no hour has cost over 5.
-_PLAUSIBLE_MEAN_SIZE, _HIGHEST = (0.002, 1.5), 20.0
+# Prices beyond these have a wrong unit. Yearly means in Europe have been from 0.009 to 0.3 EUR/kWh,
+# and no hour has cost over 5.
+_LOWEST_MEAN_EUR_PER_KWH = 0.002
+_HIGHEST_MEAN_EUR_PER_KWH = 1.5
+_HIGHEST_EUR_PER_KWH = 20.0
+# No currency needs so large a factor, and a huge one would overflow.
+_LARGEST_FACTOR = 1e9
+# Prices must be hourly or finer. The margin allows for stamps that are slightly off.
+_LONGEST_STEP_S = 1.01 * HOUR_S
+# This removes the rounding errors of the hourly means, and no digit of a price.
+_PRICE_DECIMALS = 9
+# This leaves room for a suffix, within the 200 characters that a scenario's name may have.
+_LONGEST_BASE_NAME = 180
+
+# Summer time ends early on a Sunday: in October or November, or in April south of the equator.
+_CLOCK_CHANGE_MONTHS = (4, 10, 11)
+_CLOCK_CHANGE_BEFORE_HOUR = 5
+_SUNDAY = 6
 
 
 @dataclass(frozen=True)
 class SpotPrices:
-    """`hours` count from 1970 in local standard time, and leave out 29 February. NaN is a gap."""
+    """Hourly wholesale prices.
+
+    Attributes:
+        hours: since 1970, in local standard time, and without 29 February.
+        eur_per_kwh: the price in each of them, with NaN in gaps.
+        notes: what was done to the data.
+    """
 
     hours: np.ndarray
     eur_per_kwh: np.ndarray
     notes: tuple[str, ...] = ()
 
     def at(self, hours: np.ndarray) -> np.ndarray:
-        """Refuses hours that have no price."""
+        """The prices in `hours`. An hour without a price is refused."""
         if hours[0] < self.hours[0] or hours[-1] > self.hours[-1]:
             raise GeoHeatError(
-                f"its prices run from {_span(self.hours)}, and must cover {_span(hours)}. "
+                f"its prices run from {show_span(self.hours)}, and must cover {show_span(hours)}. "
                 "Choose another period with --from and --until."
             )
-        values = self.eur_per_kwh[np.searchsorted(self.hours, hours)]
-        if (missing := np.isnan(values)).any():
+        eur_per_kwh = self.eur_per_kwh[np.searchsorted(self.hours, hours)]
+        missing_hours = hours[np.isnan(eur_per_kwh)]
+        if len(missing_hours):
             raise GeoHeatError(
-                f"it has gaps: {missing.sum():,} hours lack a price, the first at "
-                f"{show(hours[missing][0] * HOUR_S)}. Pass --fill-gaps to repeat the day before."
+                f"it has gaps: {len(missing_hours):,} hours lack a price, the first at "
+                f"{show_hour(missing_hours[0])}. Pass --fill-gaps to repeat the day before."
             )
-        return values
-
-
-def read_spot_prices(
-    path: PathLike,
-    options: ReadOptions,
-    unit: str | None,
-    fill_gaps: bool,
-    utc_offset_s: float | None = None,
-) -> SpotPrices:
-    """`utc_offset_s` is that of the house's clock, if another file has set it."""
-    log = read_log(path, options)
-    column = price_column(log, options.column[0] if options.column else None, "--spot-column")
-    series = log.series(column)
-    time_s, values = series.time_s, series.values
-    if log.utc_offset_s is not None and utc_offset_s is not None:
-        time_s = time_s + utc_offset_s - log.utc_offset_s
-    elif log.utc_offset_s == 0 and not options.timezone:
-        log.notes.append("the tariff's hours were taken to be in UTC; see --timezone")
-    log.notes.extend(filter(None, [stamp_doubt(log)]))
-    steps = spacing(time_s, None)
-    if steps.step_s > 1.01 * HOUR_S:
-        raise GeoHeatError(
-            f"it has a price every {steps.step_s / HOUR_S:g} hours, and needs one every hour"
-        )
-    factor = _factor(unit, stated_unit(log, column, unit), column.label)
-    intervals = held(time_s, factor * values, steps, rate=True, stamps_end=log.marks.stamps_end)
-    first, count = hour_range(intervals)
-    hours = first + np.arange(count)
-    if len(hours) < HOURS_PER_WEEK:
-        raise GeoHeatError(f"it has prices for {len(hours)} hours, which is less than a week")
-    eur_per_kwh = intervals.hourly_means(first, len(hours)).round(9)
-    size, (lowest, highest) = np.nanmean(np.abs(eur_per_kwh)), _PLAUSIBLE_MEAN_SIZE
-    if not lowest <= size <= highest or np.nanmax(np.abs(eur_per_kwh)) > _HIGHEST:
-        raise GeoHeatError(
-            f"its prices come to {size:.3g} EUR/kWh on average, and reach "
-            f"{np.nanmax(np.abs(eur_per_kwh)):.3g}, so their unit must be wrong. Pass --spot-unit."
-        )
-    kept, eur_per_kwh = ~is_leap_day(hours), _filled(hours, eur_per_kwh, fill_gaps, log.notes)
-    return SpotPrices(
-        hours[kept], eur_per_kwh[kept], tuple(f"{path}: {note}" for note in log.notes)
-    )
+        return eur_per_kwh
 
 
 def with_spot_prices(
@@ -128,30 +118,40 @@ def with_spot_prices(
     Raises:
         GeoHeatError: if the file has gaps, an implausible unit, or too few hours.
     """
-    scenario, path = load_scenario(scenario), as_source(path)
+    scenario = load_scenario(scenario)
+    path = as_source(path)
     with about_file("spot", path):
-        prices = read_spot_prices(path, ReadOptions(**options), unit, fill_gaps)
+        prices = read_spot_prices(path, ReadOptions(**options), unit=unit, fill_gaps=fill_gaps)
         for note in prices.notes:
             warnings.warn(note, stacklevel=2)
-        if not scenario.weeks:
-            return over_last_year(scenario, prices)
-        series = {"values": prices.at(prices.hours), "start_hour": hour_of_year(prices.hours[0])}
-        name = f"{scenario.name[:180]} on own prices"
-        changed = scenario.replace(name=name, weeks={"prices_eur_per_kwh": series})
-        one_week(changed)  # This refuses prices that have no week of the season.
+        if scenario.weeks:
+            return _with_weeks_from(scenario, prices)
+        return with_last_year(scenario, prices)
+
+
+def _with_weeks_from(scenario: Scenario, prices: SpotPrices) -> Scenario:
+    series = {"values": prices.at(prices.hours), "start_hour": hour_of_year(prices.hours[0])}
+    changed = scenario.replace(
+        name=f"{scenario.name[:_LONGEST_BASE_NAME]} on own prices",
+        weeks={"prices_eur_per_kwh": series},
+    )
+    one_week(changed)  # This refuses prices that have no week of the season.
     return changed
 
 
-def over_last_year(scenario: Scenario, prices: SpotPrices, until: float = np.inf) -> Scenario:
-    """With the last year of `prices` before the hour `until`, repeated."""
-    hours = prices.hours[prices.hours < until][-int(HOURS_PER_YEAR) :]
-    needed = min(scenario.time.steps * scenario.time.step_hours, HOURS_PER_YEAR)
-    if len(hours) < needed:
+def with_last_year(scenario: Scenario, prices: SpotPrices, until: float = np.inf) -> Scenario:
+    """The scenario with the last year of `prices` before the hour `until`. A full year repeats."""
+    earlier_hours = prices.hours[prices.hours < until]
+    hours = earlier_hours[-int(HOURS_PER_YEAR) :]
+    needed_hours = min(scenario.time.steps * scenario.time.step_hours, HOURS_PER_YEAR)
+    if len(hours) < needed_hours:
         raise GeoHeatError(
-            f"it has prices for {len(hours):,} hours, and the scenario needs {needed:,g}"
+            f"it has prices for {len(hours):,} hours, and the scenario needs {needed_hours:,g}"
         )
     start_hour = hour_of_year(hours[0])
-    start_hour -= HOURS_PER_YEAR * ((start_hour - scenario.time.start_hour) > 0)
+    if start_hour > scenario.time.start_hour:
+        # The series must not begin after the scenario, so it begins in the year before.
+        start_hour -= HOURS_PER_YEAR
     series = {
         "values": prices.at(hours),
         "start_hour": start_hour,
@@ -160,41 +160,110 @@ def over_last_year(scenario: Scenario, prices: SpotPrices, until: float = np.inf
     return scenario.replace(weeks=None, electricity={"wholesale_eur_per_kwh": series})
 
 
-def _filled(hours: np.ndarray, prices: np.ndarray, fill_gaps: bool, notes: list[str]) -> np.ndarray:
-    """Many exports have the hour that comes twice in autumn only once, so that is always filled."""
-    series, dates = (
-        pd.Series(prices),
-        pd.DatetimeIndex(hours.astype("datetime64[h]").astype("datetime64[s]")),
-    )
-    alone = series.shift(1).notna() & series.shift(-1).notna()
-    at_a_change = dates.month.isin((4, 10, 11)) & (dates.day_of_week == 6) & (dates.hour < 5)
-    filled = series.mask(alone & at_a_change, series.ffill())
-    if fill_gaps:
-        filled = filled.groupby(hours % 24).ffill().ffill()
-    if (added := hours[series.isna() & filled.notna()]).size:
-        notes.append(
-            f"Hours without a price were filled with an earlier one: {len(added):,}, the first at "
-            f"{show(added[0] * HOUR_S)}."
+def read_spot_prices(
+    path: PathLike,
+    options: ReadOptions,
+    *,
+    unit: str | None,
+    fill_gaps: bool,
+    utc_offset_s: float | None = None,
+) -> SpotPrices:
+    """Read a file of prices. `utc_offset_s` is the house's, if its meter file has set one."""
+    log = read_log(path, options)
+    column_name = options.column[0] if options.column else None
+    column = price_column(log, column_name, "--spot-column")
+    series = log.series(column)
+
+    time_s = series.time_s
+    if log.utc_offset_s is not None and utc_offset_s is not None:
+        time_s = time_s + utc_offset_s - log.utc_offset_s
+    elif log.utc_offset_s == 0 and not options.timezone:
+        log.notes.append("the tariff's hours were taken to be in UTC; see --timezone")
+    if stamp_warning := stamp_doubt(log):
+        log.notes.append(stamp_warning)
+
+    steps = spacing(time_s, None)
+    if steps.step_s > _LONGEST_STEP_S:
+        raise GeoHeatError(
+            f"it has a price every {steps.step_s / HOUR_S:g} hours, and needs one every hour"
         )
-    return filled.to_numpy()
+    stamped_prices = _eur_per_kwh_factor(log, column, unit) * series.values
+    intervals = held(time_s, stamped_prices, steps, rate=True, stamps_end=log.marks.stamps_end)
+    first_hour, count = hour_range(intervals)
+    if count < HOURS_PER_WEEK:
+        raise GeoHeatError(f"it has prices for {count} hours, which is less than a week")
 
-
-def _factor(unit: str | None, known: str | None, heading: str) -> float:
-    if known:
-        return EUR_PER_KWH[known]
-    with contextlib.suppress(ValueError):
-        if 0 < (factor := float(unit or "")) < 1e9:
-            return factor
-    found = (
-        f"--spot-unit {unit} is neither a known unit nor a positive number"
-        if unit
-        else f"{heading!r} states no known unit"
+    hours = first_hour + np.arange(count)
+    eur_per_kwh = intervals.hourly_means(first_hour, count).round(_PRICE_DECIMALS)
+    _check_plausible(eur_per_kwh)
+    eur_per_kwh = _filled(hours, eur_per_kwh, fill_gaps, log.notes)
+    kept = ~is_leap_day(hours)
+    return SpotPrices(
+        hours=hours[kept],
+        eur_per_kwh=eur_per_kwh[kept],
+        notes=tuple(f"{path}: {note}" for note in log.notes),
     )
+
+
+def _eur_per_kwh_factor(log: Log, column: Column, unit: str | None) -> float:
+    """The EUR/kWh that 1 in the file stands for. The user's `unit` is a name or that number."""
+    known_unit = stated_unit(log, column, unit)
+    if known_unit:
+        return EUR_PER_KWH[known_unit]
+    if unit:
+        factor = _number_or_nan(unit)
+        if 0 < factor < _LARGEST_FACTOR:
+            return factor
+        problem = f"--spot-unit {unit} is neither a known unit nor a positive number"
+    else:
+        problem = f"{column.label!r} states no known unit"
     raise GeoHeatError(
-        f"{found}. Pass --spot-unit with {', '.join(EUR_PER_KWH)}, or with the EUR/kWh that 1 "
+        f"{problem}. Pass --spot-unit with {', '.join(EUR_PER_KWH)}, or with the EUR/kWh that 1 "
         "in the file stands for: 0.000134 for DKK/MWh."
     )
 
 
-def _span(hours: np.ndarray) -> str:
-    return f"{show(hours[0] * HOUR_S)} to {show((hours[-1] + 1) * HOUR_S)}"
+def _number_or_nan(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _check_plausible(eur_per_kwh: np.ndarray) -> None:
+    # Wholesale prices can be negative, so their sizes are judged.
+    mean = np.nanmean(np.abs(eur_per_kwh))
+    peak = np.nanmax(np.abs(eur_per_kwh))
+    has_plausible_mean = _LOWEST_MEAN_EUR_PER_KWH <= mean <= _HIGHEST_MEAN_EUR_PER_KWH
+    if not has_plausible_mean or peak > _HIGHEST_EUR_PER_KWH:
+        raise GeoHeatError(
+            f"its prices come to {mean:.3g} EUR/kWh on average, and reach {peak:.3g}, so their "
+            "unit must be wrong. Pass --spot-unit."
+        )
+
+
+def _filled(hours: np.ndarray, prices: np.ndarray, fill_gaps: bool, notes: list[str]) -> np.ndarray:
+    """Fill the gap of a clock change, and with `fill_gaps` all others too."""
+    filled = _with_clock_change_filled(hours, prices)
+    if fill_gaps:
+        filled = repeat_day_before(hours, filled)
+    filled_hours = hours[np.isnan(prices) & ~np.isnan(filled)]
+    if len(filled_hours):
+        notes.append(
+            f"Hours without a price were filled with an earlier one: {len(filled_hours):,}, the "
+            f"first at {show_hour(filled_hours[0])}."
+        )
+    return filled
+
+
+def _with_clock_change_filled(hours: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """Many exports list the hour that comes twice in autumn only once, which leaves a gap."""
+    dates = as_dates(hours)
+    at_clock_change = (
+        dates.month.isin(_CLOCK_CHANGE_MONTHS)
+        & (dates.day_of_week == _SUNDAY)
+        & (dates.hour < _CLOCK_CHANGE_BEFORE_HOUR)
+    )
+    series = pd.Series(prices)
+    has_both_neighbours = series.shift(1).notna() & series.shift(-1).notna()
+    return series.mask(has_both_neighbours & at_clock_change, series.ffill()).to_numpy()
