@@ -10,10 +10,14 @@ from typing import Annotated, Any
 import typer
 
 from geoheat_cli._commands import cache, meters, reference, savings, scoring, training, winter
-from geoheat_cli._console import stderr, stdout_reserved
+from geoheat_cli._console import stderr
+from geoheat_cli._json_output import stdout_reserved
 from geoheat_env import GeoHeatError, __version__
 
-_COMMANDS: dict[str, tuple] = {
+_Command = Callable[..., None]
+
+# `geoheat --help` lists the commands in this order, under these titles.
+_COMMANDS_BY_PANEL: dict[str, tuple[_Command, ...]] = {
     "Train and score": (
         training.demo,
         training.train,
@@ -32,48 +36,8 @@ _COMMANDS: dict[str, tuple] = {
         cache.cache,
     ),
 }
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"geoheat {__version__}")
-        raise typer.Exit
-
-
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
-    ] = False,
-) -> None:
-    pass
-
-
-def _with_clean_json(command: Callable[..., None], owns_process: bool) -> Callable[..., None]:
-    """Under --json, nothing but the result reaches stdout, whatever a user's code prints."""
-
-    @functools.wraps(command)
-    def run(**options: Any) -> None:
-        if options.get("as_json"):
-            with stdout_reserved(until_exit=owns_process):
-                command(**options)
-        else:
-            command(**options)
-
-    return run
-
-
-def _build(owns_process: bool = False) -> typer.Typer:
-    app = typer.Typer(
-        help="Solve, train and score controllers for a heating system with a geothermal storage.",
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-    )
-    app.callback()(_options)
-    for panel, commands in _COMMANDS.items():
-        for command in commands:
-            app.command(rich_help_panel=panel)(_with_clean_json(command, owns_process))
-    return app
+# Typer exits with the same status for a flag that it cannot parse.
+_EXIT_BAD_INPUT = 2
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -88,12 +52,61 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack a name's letters.
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: stderr.print(f"warning: {message}")
+        warnings.showwarning = _show_warning
         try:
-            _build(owns_process=arguments is None)(args=arguments, prog_name="geoheat")
+            app = _build(owns_process=arguments is None)
+            app(args=arguments, prog_name="geoheat")
         except GeoHeatError as error:
             stderr.print(f"error: {error}")
-            sys.exit(2)
+            sys.exit(_EXIT_BAD_INPUT)
         except MemoryError as error:
             stderr.print(f"error: out of memory ({error or 'no size given'}). Ask for less.")
-            sys.exit(2)
+            sys.exit(_EXIT_BAD_INPUT)
+
+
+def _show_warning(message: Warning | str, *_details: Any, **_named_details: Any) -> None:
+    """A warning's file and line would mean nothing to someone who runs a command."""
+    stderr.print(f"warning: {message}")
+
+
+def _build(owns_process: bool = False) -> typer.Typer:
+    """The app with all its commands. It `owns_process` unless a script has called `main`."""
+    app = typer.Typer(
+        help="Solve, train and score controllers for a heating system with a geothermal storage.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(_top_level_flags)
+    for panel, commands in _COMMANDS_BY_PANEL.items():
+        for command in commands:
+            app.command(rich_help_panel=panel)(_with_clean_json(command, owns_process))
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"geoheat {__version__}")
+        raise typer.Exit
+
+
+def _top_level_flags(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Declares the flags that come before a command. Their callbacks do all the work."""
+
+
+def _with_clean_json(command: _Command, owns_process: bool) -> _Command:
+    """Under --json, nothing but the result reaches stdout, whatever a user's code prints."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        if options.get("as_json"):
+            with stdout_reserved(until_exit=owns_process):
+                command(**options)
+        else:
+            command(**options)
+
+    return run

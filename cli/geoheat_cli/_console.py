@@ -1,26 +1,28 @@
-"""What every command shares: its output and its progress bars."""
+"""Prints a command's result, as JSON or as lines and tables."""
 
-import contextlib
-import json
-import os
 import re
-import sys
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TextIO
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.progress import Progress as Bars
 from rich.table import Table
 from rich.text import Text
 
-from geoheat_env._support import Progress, Track
+from geoheat_cli._json_output import print_json
+
+# A part of a command's output for people: a line of text, or a table.
+Readable = str | Table
+
+# All but the tab and the line feed.
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# A pipe has no width, and the 80 columns that rich assumes would cut numbers short.
+_PIPE_WIDTH = 200
 
 
-def _visible(text: str) -> str:
+def escape_controls(text: str) -> str:
     """A control character in a user's name could rewrite the screen or retitle the window."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", text)
+    return _CONTROL_CHARACTER.sub(lambda match: f"\\x{ord(match.group()):02x}", text)
 
 
 class _PlainConsole(Console):
@@ -30,108 +32,33 @@ class _PlainConsole(Console):
         super().__init__(markup=False, highlight=False, emoji=False, **settings)
 
     def render_str(self, text: str, **settings: Any) -> Text:
-        return super().render_str(_visible(text), **settings)
+        return super().render_str(escape_controls(text), **settings)
 
 
-stdout, stderr = _PlainConsole(soft_wrap=True), _PlainConsole(soft_wrap=True, stderr=True)
+stdout = _PlainConsole(soft_wrap=True)
+stderr = _PlainConsole(soft_wrap=True, stderr=True)
 
 
-_STDOUT_FD = 1
-_STDERR_FD = 2
-# Where the JSON goes, while `stdout_reserved` sends everything else to stderr.
-_reserved: list[TextIO] = []
-
-
-@contextlib.contextmanager
-def stdout_reserved(until_exit: bool) -> Iterator[None]:
-    """Keep stdout for `emit`'s JSON. Whatever else is written to it goes to stderr.
-
-    The file descriptor is redirected too, for C libraries and child processes. With `until_exit`
-    it stays so, as a user's code may still print from a thread or an exit handler.
-    """
-    original = sys.stdout
-    with contextlib.ExitStack() as stack:
-        stream = original
-        if _writes_to(original, _STDOUT_FD) and _writes_to(sys.stderr, _STDERR_FD):
-            original.flush()
-            stream = stack.enter_context(os.fdopen(os.dup(_STDOUT_FD), "w", encoding="utf-8"))
-            os.dup2(_STDERR_FD, _STDOUT_FD)
-            if not until_exit:
-                stack.callback(os.dup2, stream.fileno(), _STDOUT_FD)
-            stack.callback(original.flush)
-        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
-        _reserved.append(stream)
-        stack.callback(_reserved.pop)
-        yield
-
-
-def _writes_to(stream: TextIO, descriptor: int) -> bool:
-    try:
-        return stream.fileno() == descriptor
-    except (AttributeError, OSError, ValueError):  # It is missing, in memory or closed.
-        return False
-
-
-def emit(result: dict[str, Any], as_json: bool, *readable: str | Table) -> None:
+def emit(result: dict[str, Any], as_json: bool, readable: Iterable[Readable]) -> None:
     """Print a command's result: as JSON, or as its `readable` lines and tables."""
     if as_json:
-        stream = _reserved[-1] if _reserved else sys.stdout
-        print(json.dumps(result, indent=2, allow_nan=False), file=stream, flush=True)
-        return
-    # A pipe has no width, and rich's assumed 80 columns would cut numbers short.
-    console = stdout if stdout.is_terminal else _PlainConsole(width=200)
-    for part in readable:
+        print_json(result)
+    else:
+        print_readable(readable)
+
+
+def print_readable(parts: Iterable[Readable]) -> None:
+    """Print lines and tables to stdout. Lines are not broken, so that paths can be copied."""
+    console = stdout if stdout.is_terminal else _PlainConsole(width=_PIPE_WIDTH)
+    for part in parts:
         console.print(part, soft_wrap=isinstance(part, str))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> Table:
-    """A table with the first column to the left and the numbers to the right."""
+    """A table with the first column aligned to the left, and the numbers to the right."""
     result = Table(title=title, box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False)
     for index, name in enumerate(header):
-        result.add_column(name, justify="right" if index else "left", overflow="fold")
+        result.add_column(name, justify="left" if index == 0 else "right", overflow="fold")
     for row in rows:
         result.add_row(*row)
     return result
-
-
-_running: list[Bars] = []
-
-
-@contextlib.contextmanager
-def bars_paused() -> Iterator[None]:
-    """Live bars would draw over what is printed meanwhile. Those that are done go for good."""
-    for bars in _running:
-        for task in bars.task_ids:
-            bars.update(task, visible=False)
-        bars.stop()
-    yield
-    sys.stdout.flush()
-    for bars in _running:
-        bars.start()
-
-
-@contextlib.contextmanager
-def progress_bars() -> Iterator[Track]:
-    """Bars on stderr. The yielded function adds one, which a call with (done, total) moves."""
-    label = TextColumn("{task.description}", markup=False)
-    columns = (label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Bars(*columns, console=stderr, redirect_stdout=False, refresh_per_second=2) as bars:
-
-        def add(description: str) -> Progress:
-            task = bars.add_task(_visible(description), total=None)
-            return lambda done, total: bars.update(task, completed=done, total=total)
-
-        _running.append(bars)
-        try:
-            yield add
-        finally:
-            _running.remove(bars)
-        for task in bars.tasks:
-            if task.total is None:  # Its work came from the cache.
-                bars.update(task.id, completed=1, total=1)
-
-
-@contextlib.contextmanager
-def progress_bar(description: str) -> Iterator[Progress]:
-    with progress_bars() as add:
-        yield add(description)

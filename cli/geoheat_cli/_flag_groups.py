@@ -1,11 +1,12 @@
-"""Flags that several commands share, as dataclasses.
+"""Groups of flags that several commands share, as dataclasses.
 
-@with_flag_groups
-def backtest(data: HouseFlags, as_json: flags.Json = False) -> None:
-    recording = load_recording(data.file, **data.options())
+Typer wants one parameter for each flag. `with_flag_groups` lets a command take a group instead:
+
+    @with_flag_groups
+    def backtest(data: HouseFlags, as_json: flags.Json = False) -> None:
+        recording = load_recording(data.file, **data.options())
 """
 
-import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
@@ -15,36 +16,44 @@ import typer
 
 
 def panel(title: str) -> Callable[..., Any]:
-    def option(text: str, *names: str) -> Any:
-        return typer.Option(*names, help=text, rich_help_panel=title)
+    """A function that declares a flag, from its help and any names, under this title in --help."""
+
+    def option(help_text: str, *names: str) -> Any:
+        return typer.Option(*names, help=help_text, rich_help_panel=title)
 
     return option
 
 
 class Flags:
+    """The base of a group. Its flags default to None, so that the library's defaults apply."""
+
     def options(self) -> dict[str, Any]:
-        """The flags that were given, as keywords."""
-        return {k: v for k, v in vars(self).items() if k != "file" and v is not None}
+        """The flags that the user passed, as keywords."""
+        return {name: value for name, value in vars(self).items() if value is not None}
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each dataclass parameter, and hand `command` the dataclass."""
-    groups: dict[str, Any] = {}
-    flat: list[inspect.Parameter] = []
+    """Show Typer the fields of each parameter that is a group, and hand `command` the group."""
+    groups: dict[str, type[Flags]] = {}
+    flat_parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
-        if isinstance(parameter.annotation, type) and issubclass(parameter.annotation, Flags):
-            groups[name] = parameter.annotation
-            flat += inspect.signature(parameter.annotation).parameters.values()
+        annotation = parameter.annotation
+        if isinstance(annotation, type) and issubclass(annotation, Flags):
+            groups[name] = annotation
+            flat_parameters += inspect.signature(annotation).parameters.values()
         else:
-            flat.append(parameter)
+            flat_parameters.append(parameter)
 
     @functools.wraps(command)
-    def run(**given: Any) -> None:
+    def run(**arguments: Any) -> None:
         for name, group in groups.items():
-            given[name] = group(**{f.name: given.pop(f.name) for f in dataclasses.fields(group)})
-        command(**given)
+            fields = inspect.signature(group).parameters
+            values = {field: arguments.pop(field) for field in fields}
+            arguments[name] = group(**values)
+        command(**arguments)
 
-    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
+    # Only among keywords may a required parameter follow one with a default.
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat_parameters]
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in keywords}
     return run

@@ -6,10 +6,13 @@ from typing import Annotated
 import typer
 
 from geoheat_cli import _flags as flags
-from geoheat_cli._console import emit, progress_bar
+from geoheat_cli._console import emit
 from geoheat_cli._flag_groups import with_flag_groups
 from geoheat_cli._money_options import SpotFlags
+from geoheat_cli._progress import progress_bar
 from geoheat_env import load_scenario
+
+_DEFAULT_POLICIES = ("rule", "greedy", "random")
 
 
 @with_flag_groups
@@ -24,7 +27,8 @@ def evaluate(
         ),
     ] = None,
     episodes: Annotated[
-        int | None, typer.Option(help="Default: 1000, or 100 weeks; fewer if they are slow.")
+        int | None,
+        typer.Option(help="Episodes to score on. Default: 1000, or 100 weeks; fewer if slow."),
     ] = None,
     seed: flags.Seed = 0,
     plant: Annotated[str, typer.Option(help="reduced, or pde for the heat equation.")] = "reduced",
@@ -36,7 +40,9 @@ def evaluate(
     ] = False,
     observe_as: Annotated[
         str | None,
-        typer.Option(help="Give policies the units of the scenario that they were trained on."),
+        typer.Option(
+            help="Normalise observations as this scenario does, on which the policies were trained."
+        ),
     ] = None,
     steps_csv: Annotated[
         Path | None,
@@ -60,10 +66,9 @@ def evaluate(
     from geoheat_cli._terminal import score_tables
 
     loaded = spot.applied_to(load_scenario(scenario).window(start_date, days))
-    names = policy or ("rule", "greedy", "random")
     with progress_bar(f"scoring on {loaded.name}") as progress:
         board = geoheat_studies.evaluate(
-            names,
+            policy or _DEFAULT_POLICIES,
             loaded,
             episodes,
             seed,
@@ -77,12 +82,8 @@ def evaluate(
         )
         if steps_csv:
             board.save_steps(steps_csv)
-    emit(
-        board.to_dict(),
-        as_json,
-        *score_tables(board),
-        *(f"wrote {path}" for path in (out, steps_csv) if path),
-    )
+    written = [f"wrote {path}" for path in (out, steps_csv) if path]
+    emit(board.to_dict(), as_json, [*score_tables(board), *written])
 
 
 def report(
@@ -104,4 +105,4 @@ def report(
     with progress_bar("drawing"):
         result = geoheat_studies.report(results, out)
     written = f"wrote {result.page}, and its tables in {result.tables[0].parent}"
-    emit(result.to_dict(), as_json, *report_tables(result), written)
+    emit(result.to_dict(), as_json, [*report_tables(result), written])
