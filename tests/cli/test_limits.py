@@ -19,10 +19,11 @@ from geoheat_env._support import available_bytes, cached_array, limits, thread_c
 resource = pytest.importorskip("resource", reason="Windows has no limits to set")
 
 
-def run(*arguments, limit=None, **variables):
+def run(code, *arguments, limit=None, **variables):
     """In a process whose files may have `limit` bytes, which is how a full disk feels."""
-    prologue = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit},) * 2); "
-    command = [sys.executable, "-B", "-c", prologue * bool(limit) + arguments[0], *arguments[1:]]
+    if limit:
+        code = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit},) * 2); {code}"
+    command = [sys.executable, "-B", "-c", code, *arguments]
     environment = os.environ | {name: str(value) for name, value in variables.items()}
     return subprocess.run(command, env=environment, capture_output=True, text=True)
 

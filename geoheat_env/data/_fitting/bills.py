@@ -34,7 +34,7 @@ _SLOWEST_REVERSION_PER_HOUR = 1e-3
 
 # A mean and a yearly cycle are three parameters, and one more bill shows the scatter.
 _FEWEST_BILLS = 4
-# Quarterly bills of a single year cannot tell the half-yearly cycle.
+# The half-yearly cycle makes five parameters, which would overfit fewer bills than this.
 _FEWEST_BILLS_FOR_TWO_CYCLES = 8
 
 

@@ -45,7 +45,7 @@ FEWEST_DAYS = 14
 _MOST_CYCLES = 12
 # In data without noise every cycle is significant, so it must also reach this share of the peak.
 _SMALLEST_RELATIVE_AMPLITUDE = 1e-3
-# Step 3 takes over if a spread is off by this share, which is half of what users are warned of.
+# Step 3 takes over if a spread is off by this share, about half of what users are warned of.
 _TOLERATED_SPREAD_MISS = 0.12
 # A tolerance below this means that the spread is only rounding.
 _NEGLIGIBLE_TOLERANCE = 1e-9

@@ -91,7 +91,8 @@ def test_the_tariff_is_the_users():
 
 def test_replay_flags_give_a_recording(write):
     path = write({"time": pd.date_range("2023-01-01", periods=48, freq="h"), "heat": 2000})
-    app, seen = typer.Typer(), []
+    app = typer.Typer()
+    seen = []
 
     @app.command()
     @with_flag_groups

@@ -21,14 +21,16 @@ def spells(rng, kept, count=8760):
 
 def simulated_spread(scenario, hours):
     """Of sums over so many hours, from 40 years of Euler steps of five minutes."""
-    demand, rng = scenario.demand, np.random.default_rng(0)
+    demand = scenario.demand
+    rng = np.random.default_rng(0)
     volatility = np.tile(np.repeat(demand.volatility_kw_per_sqrt_hour(HOURS), 12), 40)
     shocks = volatility * rng.normal(size=len(volatility)) / np.sqrt(12)
     kw = signal.lfilter([1], [1, demand.reversion_per_hour / 12 - 1], shocks)
     kw += demand.noise_kw * np.sqrt(12) * rng.normal(size=len(kw))
-    return np.std(
-        kw[: len(kw) // (12 * hours) * 12 * hours].reshape(-1, 12 * hours).sum(axis=1) / 12
-    )
+    window = 12 * hours
+    count = len(kw) // window
+    sums_kwh = kw[: count * window].reshape(count, window).sum(axis=1) / 12
+    return np.std(sums_kwh)
 
 
 def assert_spreads_match(fit, kw, start_hour=0, within=0.25):
@@ -46,7 +48,8 @@ def assert_spreads_match(fit, kw, start_hour=0, within=0.25):
 @pytest.mark.parametrize("kind", ["spells", "spikes", "idle", "all", "only idle"])
 def test_simulated_demand(write, kind, seed):
     rng = np.random.default_rng(seed)
-    kw = np.maximum(SEASON_KW + 0.7 * spells(rng, np.exp(-1 / 50)) * (kind != "only idle"), 0)
+    spell_kw = 0 if kind == "only idle" else 0.7
+    kw = np.maximum(SEASON_KW + spell_kw * spells(rng, np.exp(-1 / 50)), 0)
     if kind in ("spikes", "all"):
         kw += (rng.random(8760) < 0.02) * rng.exponential(10, 8760)
     if kind in ("idle", "all", "only idle"):
