@@ -89,8 +89,10 @@ def test_a_resumed_training_checks_its_folder_first(short, tiny, tmp_path, monke
 
 def test_a_bound_is_told_if_the_disk_fills_during_the_search(tmp_path, monkeypatch):
     def search(scenario):
+        # Checking a shipped bound writes a temporary file, so the disk fills after that.
+        bound = _bounds.find_bound(scenario, [])
         fill_the_disk(monkeypatch)
-        return _bounds.find_bound(scenario, [])
+        return bound
 
     monkeypatch.setattr(_bounds, "lower_bound", search)
     with pytest.raises(GeoHeatError, match=r"No space left on device\. The optimum lies between"):
