@@ -55,7 +55,7 @@ def _named_period(flag: str, text: str) -> Period:
     except ValueError:
         raise refusal from None
     unit, _ = np.datetime_data(date.dtype)
-    following = date + np.timedelta64(1, unit)
+    following = date + np.timedelta64(1, unit)  # type: ignore[call-overload]
     return Period(start=_hours_since_1970(date), end=_hours_since_1970(following))
 
 
