@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,12 @@ from geoheat_env._support import GeoHeatError, NewerFormatError, PathLike, check
 from geoheat_studies._shipped import SHIPPED, Check, ShippedFile
 from geoheat_studies._signatures import problem_signature, search_signature, solver_signature
 
-# Bounds of the presets, from `scripts/ship_bounds.py`.
+# The folder with the presets' bounds, which `scripts/ship_bounds.py` writes.
 SHIPPED_BOUNDS = SHIPPED
-# The solver and the search are checked on so many steps of the bound's own scenario.
+# The solver and the search are checked on this many steps of the bound's own scenario, which
+# takes seconds where the whole would take minutes.
 _CHECKED_STEPS = 12
+_STUDY_SUBFOLDER = "bounds"
 
 
 def bound(
@@ -37,26 +39,26 @@ def bound(
     Raises:
         GeoHeatError: if an argument is invalid, or the file cannot be written.
     """
-    if out:
-        check_writable(Path(out, "bounds"), folder=True)
-    found = lower_bound(scenario, **options)
-    if out:
-        try:
-            found.save(Path(out, "bounds", f"{digest(found.to_dict())}.npz"))
-        except GeoHeatError as error:  # The disk may have filled during the search.
-            raise GeoHeatError(f"{error}. {found}") from error
-    return found
+    if not out:
+        return lower_bound(scenario, **options)
+    folder = Path(out, _STUDY_SUBFOLDER)
+    check_writable(folder, folder=True)
+    result = lower_bound(scenario, **options)
+    try:
+        result.save(folder / f"{digest(result.to_dict())}.npz")
+    except GeoHeatError as error:
+        # The disk may have filled during the search. The message keeps the figures.
+        raise GeoHeatError(f"{error}. {result}") from error
+    return result
 
 
 def find_bound(scenario: Scenario, folders: Sequence[Path]) -> LowerBound | None:
-    """Of the stored and the shipped ones: by this code, then settled, then with most episodes."""
-    stored = [each for folder in folders for each in _read(folder / "bounds", scenario).values()]
-    shipped = list(_shipped(scenario))
-    best = max(
-        [*stored, *shipped],
-        key=lambda each: (each.is_current, each.settled, len(each.dp_costs_eur)),
-        default=None,
-    )
+    """The most trustworthy bound in these studies or in the package. A stored one wins a tie."""
+    stored: list[LowerBound] = []
+    for folder in folders:
+        stored += _read_bounds(folder / _STUDY_SUBFOLDER, scenario).values()
+    shipped = _valid_shipped_bounds(scenario)
+    best = max([*stored, *shipped], key=_trustworthiness, default=None)
     if stored and best in shipped:
         warnings.warn(
             f"the shipped bound of {scenario.name} is shown: the stored one is from other code, "
@@ -67,7 +69,7 @@ def find_bound(scenario: Scenario, folders: Sequence[Path]) -> LowerBound | None
 
 
 def bound_checks(shipped: LowerBound) -> list[Check]:
-    """All that a preset's bound rests on."""
+    """The checks of all that a preset's bound rests on."""
     scenario = shipped.scenario
     short = scenario.replace(time={"steps": _CHECKED_STEPS})
     resolutions = sorted({1.0, shipped.resolution})
@@ -78,9 +80,15 @@ def bound_checks(shipped: LowerBound) -> list[Check]:
     ]
 
 
-def _shipped(scenario: Scenario) -> Iterator[LowerBound]:
+def _trustworthiness(candidate: LowerBound) -> tuple[bool, bool, int]:
+    """A sort key: first being from this code, then having settled, then the number of episodes."""
+    return candidate.is_current, candidate.settled, len(candidate.dp_costs_eur)
+
+
+def _valid_shipped_bounds(scenario: Scenario) -> list[LowerBound]:
     """The shipped bounds of this scenario that the present code would give too."""
-    for file, shipped in _read(SHIPPED_BOUNDS, scenario).items():
+    valid = []
+    for file, shipped in _read_bounds(SHIPPED_BOUNDS, scenario).items():
         if differences := ShippedFile(file).remembered_differences(bound_checks(shipped)):
             warnings.warn(
                 f"the shipped bound of {scenario.name} is left out, as {'; '.join(differences)}. "
@@ -88,21 +96,24 @@ def _shipped(scenario: Scenario) -> Iterator[LowerBound]:
                 stacklevel=1,
             )
         else:
-            yield replace(shipped, solver=solver_digest())
+            # Having passed its checks, it counts as this code's own.
+            valid.append(replace(shipped, solver=solver_digest()))
+    return valid
 
 
-def _read(folder: Path, scenario: Scenario) -> dict[Path, LowerBound]:
+def _read_bounds(folder: Path, scenario: Scenario) -> dict[Path, LowerBound]:
+    """The bounds of this scenario in a folder, by file. A damaged file gets a warning."""
     bounds = {}
     # A hidden file is what a killed save left.
     for file in sorted(folder.glob("[!.]*.npz")):
         try:
-            found = LowerBound.load(file)
+            loaded = LowerBound.load(file)
         except NewerFormatError:
             raise
         except GeoHeatError as error:
             warnings.warn(f"{error}. It is passed over.", stacklevel=1)
             continue
-        made_for = found.scenario
-        if (made_for.fingerprint, made_for.start) == (scenario.fingerprint, scenario.start):
-            bounds[file] = found
+        made_for = loaded.scenario
+        if made_for.fingerprint == scenario.fingerprint and made_for.start == scenario.start:
+            bounds[file] = loaded
     return bounds

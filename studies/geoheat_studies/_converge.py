@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,14 +13,32 @@ from geoheat_env._physics import STORAGE
 from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario, one_week
 from geoheat_env._support import GeoHeatError, Progress, single_threaded_blas, whole_number
 
+# How full the storage starts, as a share of the way between its limits.
 _STARTS = {"empty": 0.0, "half": 0.5, "full": 1.0}
-_PAIRS, _SIMULATED_STEPS = 13, 144_000
+_DEFAULT_RESOLUTIONS = (0.5, 1.0, 2.0)
+_DEFAULT_ORDERS = (2, 3, 4, 5, 6)
+# The default is 2,000 episodes of the paper's 72 steps, and as many steps in longer episodes.
+_MOST_DEFAULT_EPISODES = 2000
+_DEFAULT_SIMULATED_STEPS = 144_000
+# An interval needs two samples.
+_FEWEST_EPISODES = 2
+# The control variate averages each step's noise over this many pairs of points. That is fewer than
+# in scoring, to save time, as every grid is played from three starts.
+_NOISE_PAIRS = 13
 
 
 @dataclass(frozen=True)
 class ConvergenceRow:
-    """One grid and one start. `change_pct` is paired, against the scenario's default solution.
-    Each `_ci95` is the half width of an interval."""
+    """One grid and one start.
+
+    Attributes:
+        order, resolution, nodes: of the reduced model and of its grid.
+        start: how full the storage starts.
+        predicted_eur, simulated_eur: the mean cost by `dp`'s own values, and when it is played.
+        gap_pct: by how much the prediction exceeds the simulation.
+        change_pct: by how much the simulated cost exceeds the default solution's, paired.
+        gap_ci95_pct, change_ci95_pct: the half widths of their intervals.
+    """
 
     order: int
     resolution: float
@@ -56,7 +74,22 @@ class Convergence:
         Returns:
             What `geoheat converge --json` prints.
         """
-        return vars(self) | {"scenario": self.scenario.name, "rows": list(map(asdict, self.rows))}
+        rows = [asdict(row) for row in self.rows]
+        return vars(self) | {"scenario": self.scenario.name, "rows": rows}
+
+
+class _Grid(NamedTuple):
+    order: int
+    resolution: float
+
+
+@dataclass(frozen=True)
+class _Measurement:
+    """One solution's costs in each episode, by start. The simulation has a control variate."""
+
+    nodes: int
+    predicted_eur: dict[str, np.ndarray]
+    simulated_eur: dict[str, np.ndarray]
 
 
 def converge(
@@ -75,8 +108,7 @@ def converge(
         resolutions: of the grid. By default, 0.5, 1 and 2.
         orders: of the reduced model. By default, 2 to 6.
         episodes: from each of an empty, a half full and a full storage. By default, 2,000 of
-            72
-            steps, or as many steps.
+            72 steps, or as many steps in all.
         seed: chooses the episodes.
         progress: called with (grids done, grids).
 
@@ -87,59 +119,100 @@ def converge(
         GeoHeatError: if an argument is invalid, or a grid does not fit in memory.
     """
     scenario = one_week(load_scenario(scenario))
-    resolutions, orders = resolutions or (0.5, 1.0, 2.0), orders or (2, 3, 4, 5, 6)
     if episodes is None:
-        episodes = min(max(_SIMULATED_STEPS // scenario.time.steps, 2), 2000)
-    whole_number("episodes", episodes, 2)
-    own = scenario.storage.order
+        affordable = _DEFAULT_SIMULATED_STEPS // scenario.time.steps
+        episodes = min(max(affordable, _FEWEST_EPISODES), _MOST_DEFAULT_EPISODES)
+    whole_number("episodes", episodes, _FEWEST_EPISODES)
+    resolutions = resolutions or _DEFAULT_RESOLUTIONS
     for resolution in resolutions:
         check_fits_in_memory(make_scheme(scenario, "dp", resolution))
-    cases = list(
-        dict.fromkeys([(own, 1.0), *((own, r) for r in resolutions), *((o, 1.0) for o in orders)])
-    )
-    rows, skipped, default_eur = [], [], None
-    for done, (order, resolution) in enumerate(cases):
+
+    default = _Grid(order=scenario.storage.order, resolution=1.0)
+    grids = _grids_around(default, resolutions, orders or _DEFAULT_ORDERS)
+    measurements = {}
+    skipped = []
+    for done, grid in enumerate(grids):
         if progress:
-            progress(done, len(cases))
+            progress(done, len(grids))
         try:
-            variant = scenario.replace(storage={"order": order})
-            nodes, predicted_eur, costs_eur = _measure(variant, resolution, episodes, seed)
+            measurements[grid] = _measure(scenario, grid, episodes, seed)
         except GeoHeatError as error:
-            if order == own:
+            if grid.order == default.order:
                 raise
             skipped.append(str(error))
-            continue
-        default_eur = costs_eur if default_eur is None else default_eur
-        for start, predicted, costs, default in zip(
-            _STARTS, predicted_eur, costs_eur, default_eur, strict=True
-        ):
-            gap, change = predicted - costs, costs - default
-            percentages = [
-                as_percent(value, base)
-                for difference, base in ((gap, costs), (change, default))
-                for value in (float(difference.mean()), half_width(difference))
-            ]
-            means_eur = float(predicted.mean()), float(costs.mean())
-            rows.append(ConvergenceRow(order, resolution, nodes, start, *means_eur, *percentages))
     if progress:
-        progress(len(cases), len(cases))
-    rows.sort(key=lambda row: (row.order != own, row.order, row.resolution))
-    return Convergence(scenario, episodes, rows, skipped)
+        progress(len(grids), len(grids))
+
+    rows = [
+        _row(grid, start, measurement, measurements[default])
+        for grid, measurement in measurements.items()
+        for start in _STARTS
+    ]
+    # The scenario's own order comes first.
+    rows.sort(key=lambda row: (row.order != default.order, row.order, row.resolution))
+    return Convergence(scenario=scenario, episodes=episodes, rows=rows, skipped=skipped)
 
 
-def _measure(
-    scenario: Scenario, resolution: float, episodes: int, seed: int
-) -> tuple[int, np.ndarray, np.ndarray]:
-    """Nodes, predicted costs, and simulated ones without their luck, as (starts, episodes)."""
-    paths, storage = draw_paths(scenario, episodes, seed, Purpose.EVALUATION), scenario.storage
-    starts = np.tile(paths.starts, (len(_STARTS), 1))
-    levels_c = [storage.min_c + s * (storage.max_c - storage.min_c) for s in _STARTS.values()]
-    starts[:, STORAGE] = np.repeat(levels_c, episodes)
-    solution = solve(scenario, resolution=resolution, cache=False)
-    trial = Trial(scenario, Paths(starts, np.tile(paths.noise, (1, len(_STARTS), 1))), seed)
+def _grids_around(
+    default: _Grid, resolutions: Sequence[float], orders: Sequence[int]
+) -> list[_Grid]:
+    """The default, and then the grids that differ from it in one respect."""
+    grids = [default]
+    grids += [_Grid(default.order, resolution) for resolution in resolutions]
+    grids += [_Grid(order, default.resolution) for order in orders]
+    return list(dict.fromkeys(grids))
+
+
+def _measure(scenario: Scenario, grid: _Grid, episodes: int, seed: int) -> _Measurement:
+    scenario = scenario.replace(storage={"order": grid.order})
+    paths = _paths_from_every_start(scenario, episodes, seed)
+    solution = solve(scenario, resolution=grid.resolution, cache=False)
+    trial = Trial(scenario, paths, seed)
     with single_threaded_blas():
-        predicted_eur, luck = solution.values(0, starts), Luck(solution, trial, _PAIRS)
-        # These starts are not the scenario's, so each keeps its own value.
-        excess_eur = costs_without_luck(solution, trial, luck)[1] - luck.mean_start_value
-    shape = (len(_STARTS), episodes)
-    return solution.nodes, predicted_eur.reshape(shape), (predicted_eur + excess_eur).reshape(shape)
+        predicted_eur = solution.values(0, paths.starts)
+        control_variate = Luck(solution, trial, _NOISE_PAIRS)
+        _, adjusted_eur, _ = costs_without_luck(solution, trial, control_variate)
+        # The control variate begins each episode at the mean value of the scenario's own start.
+        # These starts are others, so each gets its own value back.
+        excess_eur = adjusted_eur - control_variate.mean_start_value
+    return _Measurement(
+        nodes=solution.nodes,
+        predicted_eur=_by_start(predicted_eur),
+        simulated_eur=_by_start(predicted_eur + excess_eur),
+    )
+
+
+def _paths_from_every_start(scenario: Scenario, episodes: int, seed: int) -> Paths:
+    """The same episodes from each of `_STARTS` in turn, as one batch."""
+    paths = draw_paths(scenario, episodes, seed, Purpose.EVALUATION)
+    storage = scenario.storage
+    levels_c = [
+        storage.min_c + share * (storage.max_c - storage.min_c) for share in _STARTS.values()
+    ]
+    starts = np.tile(paths.starts, (len(_STARTS), 1))
+    starts[:, STORAGE] = np.repeat(levels_c, episodes)
+    return Paths(starts=starts, noise=np.tile(paths.noise, (1, len(_STARTS), 1)))
+
+
+def _by_start(batch: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(_STARTS, np.split(batch, len(_STARTS)), strict=True))
+
+
+def _row(grid: _Grid, start: str, measured: _Measurement, default: _Measurement) -> ConvergenceRow:
+    predicted_eur = measured.predicted_eur[start]
+    simulated_eur = measured.simulated_eur[start]
+    default_eur = default.simulated_eur[start]
+    gap_eur = predicted_eur - simulated_eur
+    change_eur = simulated_eur - default_eur
+    return ConvergenceRow(
+        order=grid.order,
+        resolution=grid.resolution,
+        nodes=measured.nodes,
+        start=start,
+        predicted_eur=float(predicted_eur.mean()),
+        simulated_eur=float(simulated_eur.mean()),
+        gap_pct=as_percent(float(gap_eur.mean()), simulated_eur),
+        gap_ci95_pct=as_percent(half_width(gap_eur), simulated_eur),
+        change_pct=as_percent(float(change_eur.mean()), default_eur),
+        change_ci95_pct=as_percent(half_width(change_eur), default_eur),
+    )

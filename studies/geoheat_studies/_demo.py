@@ -9,7 +9,7 @@ from typing import Any
 
 from geoheat_agents import SHIPPED_NAMES, load
 from geoheat_baselines import Scoreboard, evaluate, solve
-from geoheat_env._scenario import ScenarioLike, load_scenario, one_week
+from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario, one_week
 from geoheat_env._support import (
     OtherScenarioError,
     PathLike,
@@ -19,14 +19,18 @@ from geoheat_env._support import (
     untracked,
 )
 from geoheat_studies import plots
-from geoheat_studies._report import report
+from geoheat_studies._report import Report, report
 from geoheat_studies._study import usual_episodes
-from geoheat_studies._sweep import Sweep, SweepResult, plan_jobs, run_jobs
+from geoheat_studies._sweep import Job, Sweep, SweepResult, plan_jobs, run_jobs
+from geoheat_studies.plots._canvas import WIDE_INCHES
 
 # Each agent gets a core for about a minute.
-_STEPS, _VALIDATIONS = 1_200_000, 4
-# For so short a run, chosen on validation episodes. With less entropy, some seeds of PPO get stuck.
-_ON_PAPER: dict[str, dict[str, Any]] = {
+_TRAINING_STEPS = 1_200_000
+# Enough points for a learning curve, without taking much of that minute.
+_VALIDATIONS = 4
+# These were chosen on validation episodes, for so short a run on `paper`. With less entropy, some
+# seeds of PPO get stuck.
+_HYPERPARAMETERS_ON_PAPER: dict[str, dict[str, Any]] = {
     "ppo": {"entropy": 0.03, "gae_lambda": 0.8},
     "dqn": {
         "layers": [64, 64, 64],
@@ -36,6 +40,22 @@ _ON_PAPER: dict[str, dict[str, Any]] = {
         "target_rate": 0.3,
     },
 }
+# This touches every kernel and module that the jobs need, so that Python and Numba cache them.
+_WARM_UP_PROGRAM = """
+import gymnasium
+
+envs = gymnasium.make_vec("geoheat_env:GeoHeat-v0", 2)
+envs.reset()
+envs.step([2, 2])
+
+import geoheat_baselines
+
+geoheat_baselines.solve("paper", "dp-paper")
+
+import geoheat_agents._training.learning
+
+geoheat_baselines.make_policy("rule")
+"""
 
 
 def demo(
@@ -68,45 +88,53 @@ def demo(
         GeoHeatError: if an argument is invalid, or the `agents` extra is missing.
     """
     require_extra("agents", "geoheat demo")
-    scenario, folder = load_scenario(scenario), Path(out)
+    scenario = load_scenario(scenario)
+    folder = Path(out)
+    if steps is None:
+        steps = _TRAINING_STEPS
     plan = Sweep(
         algorithms=("ppo", "dqn"),
         baselines=("dp-paper", "rule", "greedy", "random"),
         seeds=(seed,),
         episodes=episodes,
-        hyperparameters={"steps": _STEPS if steps is None else steps, "validations": _VALIDATIONS},
-        per_algorithm=_ON_PAPER if scenario == load_scenario("paper") else {},
+        hyperparameters={"steps": steps, "validations": _VALIDATIONS},
+        per_algorithm=_HYPERPARAMETERS_ON_PAPER if scenario == load_scenario("paper") else {},
     )
     jobs = plan_jobs(plan, [scenario])
     check_writable(out, folder=True)
     with _warming_up():
         solve(scenario, progress=track(f"solving {scenario.name}"))
         if show_shipped:
-            with contextlib.suppress(OtherScenarioError):
-                shipped = {name: load(name, scenario) for name in SHIPPED_NAMES}
-                count = min(episodes, usual_episodes(scenario))
-                show_shipped(evaluate(shipped, scenario, count, progress=track("shipped agents")))
+            with contextlib.suppress(OtherScenarioError):  # No shipped agent fits the scenario.
+                show_shipped(_score_shipped_agents(scenario, episodes, track))
     result = run_jobs(jobs, folder, workers, track=track)
     if not result.failed:
-        result.report = report(folder)
-        board = Scoreboard.load(folder / jobs[-1].folder / jobs[-1].result_file)
-        # The folder may hold other runs too.
-        result.report.sections.sort(key=lambda section: not section.comparison.fits(board))
-        score = board["dp"]
-        plots.save(plots.episode(one_week(scenario), "dp", score, width=9), folder / "episode.png")
+        result.report = _write_report(scenario, jobs[-1], folder)
     return result
+
+
+def _score_shipped_agents(scenario: Scenario, most_episodes: int, track: Track) -> Scoreboard:
+    agents = {name: load(name, scenario) for name in SHIPPED_NAMES}
+    episodes = min(most_episodes, usual_episodes(scenario))
+    return evaluate(agents, scenario, episodes, progress=track("shipped agents"))
+
+
+def _write_report(scenario: Scenario, finished_job: Job, folder: Path) -> Report:
+    """Write the report and `episode.png`. Any of the demo's jobs has `dp`'s score for that."""
+    written = report(folder)
+    board = Scoreboard.load(finished_job.result_path(folder))
+    # The folder may hold other runs too. This run's section comes first.
+    written.sections.sort(key=lambda section: not section.comparison.fits(board))
+    figure = plots.episode(one_week(scenario), "dp", board["dp"], width=WIDE_INCHES)
+    plots.save(figure, folder / "episode.png")
+    return written
 
 
 @contextlib.contextmanager
 def _warming_up() -> Iterator[None]:
     """On a first run, a spare core compiles what the jobs would otherwise each compile."""
-    program = (
-        "import gymnasium; envs = gymnasium.make_vec('geoheat_env:GeoHeat-v0', 2); envs.reset(); "
-        "envs.step([2, 2]); import geoheat_baselines as b; b.solve('paper', 'dp-paper'); "
-        "import geoheat_agents._training.learning; b.make_policy('rule')"
-    )
-    quiet: dict[str, Any] = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
-    with subprocess.Popen([sys.executable, "-P", "-c", program], **quiet) as process:
+    command = [sys.executable, "-P", "-c", _WARM_UP_PROGRAM]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:
             yield
         finally:

@@ -7,10 +7,12 @@ from typing import Any
 import geoheat_baselines
 from geoheat_agents import Agent
 from geoheat_baselines import Scoreboard
-from geoheat_env._scenario import ScenarioLike, load_scenario
+from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
 from geoheat_env._support import PathLike, Progress, check_writable, digest
 from geoheat_studies._lookup import find_policy
 from geoheat_studies._study import Entry, add_to_index, check_index, usual_episodes
+
+_STUDY_SUBFOLDER = "evaluations"
 
 
 def evaluate(
@@ -47,42 +49,56 @@ def evaluate(
         GeoHeatError: if an argument is invalid, or a policy does not fit the scenario.
     """
     scenario = load_scenario(scenario)
-    units = None if observe_as is None else load_scenario(observe_as)
-    policies = [policies] if isinstance(policies, str) else policies
-    named = policies if isinstance(policies, Mapping) else {name: name for name in policies}
-    found = {
-        label: find_policy(each, scenario, units) if isinstance(each, str) else each
-        for label, each in named.items()
-    }
+    if observe_as is not None:
+        observe_as = load_scenario(observe_as)
+    loaded = _load_policies(policies, scenario, observe_as)
     if episodes is None:
         episodes = usual_episodes(scenario, plant)
     if out:
         check_index(Path(out))
-        check_writable(Path(out, "evaluations"), folder=True)
+        check_writable(Path(out, _STUDY_SUBFOLDER), folder=True)
     board = geoheat_baselines.evaluate(
-        found,
+        loaded,
         scenario,
         episodes,
         seed,
         plant=plant,
         progress=progress,
         deterministic=deterministic,
-        observe_as=units,
+        observe_as=observe_as,
         record_steps=record_steps,
         remove_luck=remove_luck,
     )
     if out:
-        _add_to_study(Path(out), board, found)
+        _add_to_study(Path(out), board, loaded)
     return board
 
 
+def _load_policies(
+    policies: Sequence[str] | Mapping[str, Any], scenario: Scenario, observe_as: Scenario | None
+) -> dict[str, Any]:
+    """The policies by label, with each name looked up."""
+    if isinstance(policies, str):
+        policies = [policies]
+    if not isinstance(policies, Mapping):
+        policies = {name: name for name in policies}
+    return {
+        label: find_policy(policy, scenario, observe_as) if isinstance(policy, str) else policy
+        for label, policy in policies.items()
+    }
+
+
 def _add_to_study(folder: Path, board: Scoreboard, policies: dict[str, Any]) -> None:
-    run = f"evaluations/{digest(board.to_dict())}"
-    board.save(folder / run / "result.npz")
+    """Keep the scores, and a copy of each agent for the report's pictures."""
+    run_folder = f"{_STUDY_SUBFOLDER}/{digest(board.to_dict())}"
+    result_file = f"{run_folder}/result.npz"
+    board.save(folder / result_file)
     entries = []
-    for index, name in enumerate(board):
-        agent = f"{run}/agent-{index}.npz" if isinstance(policies.get(name), Agent) else None
-        if agent:
-            policies[name].save(folder / agent)
-        entries.append(Entry(name, f"{run}/result.npz", name, agent))
+    for index, label in enumerate(board):
+        policy = policies.get(label)
+        agent_file = None
+        if isinstance(policy, Agent):
+            agent_file = f"{run_folder}/agent-{index}.npz"
+            policy.save(folder / agent_file)
+        entries.append(Entry(label=label, result=result_file, policy=label, agent=agent_file))
     add_to_index(folder, entries)

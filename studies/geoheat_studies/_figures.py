@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from geoheat_baselines import evaluate, solve
+from geoheat_baselines import Solution, evaluate, solve
 from geoheat_env import Action
 from geoheat_env._scenario import ScenarioLike
 from geoheat_env._support import PathLike, Progress, check_writable
 from geoheat_studies import plots
-from geoheat_studies.plots._paper import storage_levels
-from geoheat_studies.plots._policies import decisions, state_plane
+from geoheat_studies.plots._canvas import WIDE_INCHES
+from geoheat_studies.plots._policies import decisions, state_plane, storage_levels
 
 
 def figures(
@@ -40,19 +40,26 @@ def figures(
     check_writable(out, folder=True)
     solution = solve(scenario, method, progress=progress)
     scenario = solution.scenario
-    steps = {"last": scenario.time.steps - 1, "first": 0}
-    score = evaluate({method: solution}, scenario, 1, seed)[method]
+    last_step = scenario.time.steps - 1
+    score = evaluate({method: solution}, scenario, episodes=1, seed=seed)[method]
     drawn = {
         "terminal-cost": plots.terminal_cost(scenario),
-        **{f"{name}-step": plots.value_and_decisions(solution, n) for name, n in steps.items()},
+        "last-step": plots.value_and_decisions(solution, last_step),
+        "first-step": plots.value_and_decisions(solution, 0),
         "feasible-regions": plots.feasible_regions(scenario),
-        "optimal-path": plots.episode(scenario, method, score, width=9),
+        "optimal-path": plots.episode(scenario, method, score, width=WIDE_INCHES),
         "temperature-field": plots.temperature_field(solution, seed),
     }
     files = [str(plots.save(figure, Path(out, f"{name}.png"))) for name, figure in drawn.items()]
-    shares: dict[str, dict[str, dict[str, float]]] = {name: {} for name in steps}
-    for name, step in steps.items():
-        for level, storage_c in storage_levels(scenario).items():
-            taken = decisions(solution, step, state_plane(scenario, step, storage_c)[2])
-            shares[name][level] = {a.name.lower(): float(np.mean(taken == a)) for a in Action}
+    shares = {"last": _decision_shares(solution, last_step), "first": _decision_shares(solution, 0)}
     return {"files": files, "decision_shares": shares}
+
+
+def _decision_shares(solution: Solution, step: int) -> dict[str, dict[str, float]]:
+    """How much of the decision map each action takes, by storage level and then by action."""
+    shares = {}
+    for level, storage_c in storage_levels(solution.scenario).items():
+        plane = state_plane(solution.scenario, step, storage_c)
+        taken = decisions(solution, step, plane.states)
+        shares[level] = {action.name.lower(): float(np.mean(taken == action)) for action in Action}
+    return shares

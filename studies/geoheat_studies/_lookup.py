@@ -15,40 +15,49 @@ from geoheat_env._support import GeoHeatError, OtherScenarioError, archive_kind,
 from geoheat_studies._user_code import blaming, check_call, importable, load_function, names_code
 
 
-def find_for_window(name: str, whole: Scenario, window: Scenario) -> Any:
-    """A saved policy may have been made for the window, or for the scenario that it is cut from."""
-    try:
-        found = find_policy(name, window)
-        if isinstance(found, Policy):
-            check_fits(name, found.scenario, window)
-    except OtherScenarioError:
-        return WindowedPolicy(find_policy(name, whole), window)
-    return found
-
-
 def find_policy(name: str, scenario: Scenario, observe_as: Scenario | None = None) -> Any:
-    """Agents and saved policies are loaded at once. Baselines stay names, for `evaluate`."""
-    if observe_as and not names_code(name):
-        with contextlib.suppress(OtherScenarioError):
-            return find_policy(name, observe_as)
-    path = Path(name)
+    """Turn what a user has named into something that `geoheat_baselines.evaluate` takes.
+
+    Agents and saved policies are loaded at once, and baselines stay names. A saved policy may have
+    been made for `observe_as`, whose normalisation the observations then have.
+    """
     if name in POLICY_NAMES:
         return name
     if names_code(name):
         return _from_factory(name, scenario)
-    if name in SHIPPED_NAMES or (name and path.is_dir()):
+    if observe_as:
+        with contextlib.suppress(OtherScenarioError):
+            return _load_saved(name, observe_as)
+    return _load_saved(name, scenario)
+
+
+def find_for_window(name: str, whole: Scenario, window: Scenario) -> Any:
+    """A saved policy may have been made for the window, or for the scenario that it is cut from."""
+    try:
+        policy = find_policy(name, window)
+        if isinstance(policy, Policy):
+            check_fits(name, policy.scenario, window)
+    except OtherScenarioError:
+        return WindowedPolicy(find_policy(name, whole), window)
+    return policy
+
+
+def _load_saved(name: str, scenario: Scenario) -> Policy:
+    """Load a shipped agent, a training run's folder, or the file of an agent or a solution."""
+    path = Path(name)
+    is_folder = name != "" and path.is_dir()  # An empty path would mean the working directory.
+    if name in SHIPPED_NAMES or is_folder:
         return geoheat_agents.load(name, scenario)
     if not path.suffix and not path.is_file():
-        raise unknown(
-            "policy",
-            name,
-            [*POLICY_NAMES, *SHIPPED_NAMES, "a saved policy's path", "module:function"],
-        )
-    is_solution = archive_kind(path, "agent or solution") == "solution"
-    return (load_solution if is_solution else geoheat_agents.load)(path, scenario)
+        choices = [*POLICY_NAMES, *SHIPPED_NAMES, "a saved policy's path", "module:function"]
+        raise unknown("policy", name, choices)
+    if archive_kind(path, "agent or solution") == "solution":
+        return load_solution(path, scenario)
+    return geoheat_agents.load(path, scenario)
 
 
 def _from_factory(name: str, scenario: Scenario) -> Any:
+    """Call the user's `module:function`, with the scenario if it takes an argument."""
     with importable([Path.cwd()]):
         factory = load_function(name)
         arguments = [scenario] if inspect.signature(factory).parameters else []

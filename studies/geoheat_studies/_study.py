@@ -21,7 +21,10 @@ from geoheat_env._support import (
 
 FORMAT_VERSION = 1
 INDEX_FILE = "study.json"
-_STEPS_BY_PLANT = {"reduced": 900_000, "pde": 7200}
+# How many steps can be scored in a minute or two.
+_AFFORDABLE_STEPS_BY_PLANT = {"reduced": 900_000, "pde": 7200}
+# An interval needs two samples.
+_FEWEST_EPISODES = 2
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,9 @@ class Entry:
 
 
 def usual_episodes(scenario: Scenario, plant: str = "reduced") -> int:
-    """As many as take a minute or two. Sweeps and evaluations agree, so they share a table."""
-    affordable = max(2, _STEPS_BY_PLANT.get(plant, 0) // scenario.time.steps)
+    """The default number of episodes. Sweeps and evaluations agree, so that they share a table."""
+    affordable_steps = _AFFORDABLE_STEPS_BY_PLANT.get(plant, 0)  # Scoring refuses an unknown plant.
+    affordable = max(_FEWEST_EPISODES, affordable_steps // scenario.time.steps)
     return min(default_episodes(scenario), affordable)
 
 
@@ -48,13 +52,13 @@ def check_index(folder: Path) -> None:
 
 
 def add_to_index(folder: Path, entries: Sequence[Entry]) -> None:
-    """What the index has stays, unless its file is gone. Several commands may add at once."""
+    """Add entries, and drop those whose files are gone. Several commands may do so at once."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(folder / f".{INDEX_FILE}.lock"):
             earlier = read_index(folder) if (folder / INDEX_FILE).exists() else []
-            merged = {(each.result, each.policy): each for each in [*earlier, *entries]}
-            kept = [asdict(each) for each in merged.values() if (folder / each.result).exists()]
+            newest = {(entry.result, entry.policy): entry for entry in [*earlier, *entries]}
+            kept = [asdict(entry) for entry in newest.values() if (folder / entry.result).exists()]
             index = format_header("study", FORMAT_VERSION) | {"entries": kept}
             write_text(folder / INDEX_FILE, json.dumps(index, indent=1))
     except OSError as error:

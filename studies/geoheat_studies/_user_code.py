@@ -19,11 +19,13 @@ _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 
 def names_code(name: str) -> bool:
+    """Whether `name` is a `module:function`. A file of the same name takes precedence."""
     return bool(_NAME.fullmatch(name)) and not Path(name).exists()
 
 
 @contextlib.contextmanager
 def importable(folders: Sequence[str | Path]) -> Iterator[None]:
+    """Within this block, imports look in `folders` first."""
     added = [str(Path(folder).resolve()) for folder in folders]
     sys.path[:0] = added
     importlib.invalidate_caches()
@@ -72,18 +74,20 @@ def own_line(error: BaseException) -> str:
 
 
 def load_function(name: str) -> Callable[..., Any]:
+    """Import `module:function`, where the function may be nested, as in `Class.method`."""
     module, _, attribute = name.partition(":")
     if module.endswith(".py"):
-        raise GeoHeatError(f"{name}: name the module without .py, as {module[:-3]}:{attribute}")
+        corrected = f"{module.removesuffix('.py')}:{attribute}"
+        raise GeoHeatError(f"{name}: name the module without .py, as {corrected}")
     with blaming(f"importing {module}"):
-        found: Any = importlib.import_module(module)
+        target: Any = importlib.import_module(module)
     for part in attribute.split("."):
-        if not hasattr(found, part):
+        if not hasattr(target, part):
             raise GeoHeatError(f"{name}: the module {module} has no {attribute!r}")
-        found = getattr(found, part)
-    if not callable(found):
-        raise GeoHeatError(f"{name} is a {type(found).__name__}: it must be a function")
-    return found
+        target = getattr(target, part)
+    if not callable(target):
+        raise GeoHeatError(f"{name} is a {type(target).__name__}: it must be a function")
+    return target
 
 
 def source_digest(name: str) -> str:
@@ -95,6 +99,7 @@ def source_digest(name: str) -> str:
 def check_call(
     name: str, function: Callable[..., Any], usage: str, *arguments: Any, **keywords: Any
 ) -> None:
+    """Refuse a function that would not take these arguments, and show `usage` as the cure."""
     try:
         inspect.signature(function).bind(*arguments, **keywords)
     except TypeError as error:

@@ -18,7 +18,7 @@ from geoheat_studies import UnitCosts, size
 from geoheat_studies._ground import ground_warnings
 from geoheat_studies._size.plants import plants_for
 from geoheat_studies._size.ranking import rank
-from geoheat_studies._size.sizing import _usual_resolution
+from geoheat_studies._size.sizing import _default_resolution
 
 
 @pytest.fixture(scope="module")
@@ -210,10 +210,10 @@ def test_the_coarsest_grid_is_only_for_a_year_without_scarce_and_cheap_ground_he
         )
 
     cheap, dear = year(0.03), year(0.2)
-    coarsest = _usual_resolution(dear, [])
-    assert _usual_resolution(cheap, []) > coarsest
-    assert _usual_resolution(dear, [cheap]) > coarsest
-    assert _usual_resolution(dear.window(days=60), []) > coarsest
+    coarsest = _default_resolution(dear, [])
+    assert _default_resolution(cheap, []) > coarsest
+    assert _default_resolution(dear, [cheap]) > coarsest
+    assert _default_resolution(dear.window(days=60), []) > coarsest
 
 
 @pytest.mark.slow

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def document(title: str, body: str) -> str:
-    """`body` is HTML already."""
+    """A whole page with its style. `body` is HTML already."""
     style = Path(__file__).with_name("page.css").read_text()
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
@@ -26,7 +26,7 @@ def document(title: str, body: str) -> str:
 
 
 def block(heading: str, caption: str, content: str) -> str:
-    """`content` is HTML already."""
+    """A heading, a caption that may be empty, and `content`, which is HTML already."""
     return f"<h3>{escape(heading)}</h3>{paragraphs([caption])}{content}"
 
 
@@ -40,9 +40,9 @@ def bullets(texts: Iterable[str]) -> str:
 
 
 def pictures(figures: dict[str, Figure]) -> str:
-    encoded = {alt: base64.b64encode(png_bytes(figure)).decode() for alt, figure in figures.items()}
-    images = (
-        f'<img alt="{escape(alt)}" src="data:image/png;base64,{data}">'
-        for alt, data in encoded.items()
-    )
+    """The figures side by side, embedded as PNG. Each key is a picture's alternative text."""
+    images = []
+    for description, figure in figures.items():
+        data = base64.b64encode(png_bytes(figure)).decode()
+        images.append(f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">')
     return f'<div class="pictures">{"".join(images)}</div>'

@@ -2,107 +2,146 @@
 
 from collections.abc import Sequence
 from html import escape
-from typing import Any
 
 from geoheat_baselines import solve
 from geoheat_baselines._scoring import REFERENCE
+from geoheat_env import Scenario
 from geoheat_env._mdp import pool_for
+from geoheat_studies._comparisons import Comparison, Contender
 from geoheat_studies._report.markup import block, document, paragraphs, pictures
 from geoheat_studies._report.section import Section
-from geoheat_studies.plots import _policies as plots
+from geoheat_studies.plots._policies import decision_maps, storage_levels
+from geoheat_studies.plots._scores import episode, learning_curves, regret_by_choice, regret_by_step
 
 # More curves than this cannot be told apart, and the worst would flatten the rest.
 _MOST_IN_A_PICTURE = 4
-_UNINSTRUCTIVE = (REFERENCE, "foresight", "random", "greedy")
+# The mistakes of these teach little, so they are drawn only if there are no other policies.
+_UNINSTRUCTIVE = ("foresight", "random", "greedy")
+# The baselines that learning curves are drawn against.
+_LANDMARKS = ("rule", "mpc")
+
+_INTRODUCTION = (
+    "<p>Regret is what a policy pays over <b>dp</b>, the dynamic-programming reference, in the "
+    "same episodes.</p>"
+)
 
 
 def html_page(sections: Sequence[Section]) -> str:
-    return document(
-        "geoheat report",
-        "<p>Regret is what a policy pays over <b>dp</b>, the dynamic-programming reference, in the "
-        f"same episodes.</p>{''.join(map(_html, sections))}",
-    )
+    body = _INTRODUCTION + "".join(_section(section) for section in sections)
+    return document("geoheat report", body)
 
 
-def _html(section: Section) -> str:
-    scoreboard, behaviour, improvement = section.tables
+def _section(section: Section) -> str:
     comparison = section.comparison
-    scenario = comparison.scenario
     ranked = [comparison.contenders[label] for label in section.ranked]
-    trained = [
-        each
-        for each in ranked
-        if len(each.agents) == len(each.scores)
-        and all("history" in a.metadata for a in each.agents)
-    ]
-    others = [each for each in ranked if each.label != REFERENCE]
-    shown = ([e for e in others if e.label not in _UNINSTRUCTIVE] or others)[:_MOST_IN_A_PICTURE]
+    trained = [contender for contender in ranked if _has_learning_curves(contender)]
+    rivals = [contender for contender in ranked if contender.label != REFERENCE]
+    instructive = [rival for rival in rivals if rival.label not in _UNINSTRUCTIVE]
+    pictured = (instructive or rivals)[:_MOST_IN_A_PICTURE]
     parts = [
-        f"<h2>{escape(section.title)}</h2><p>{comparison.episodes:,} episodes of "
-        f"{scenario.time.steps:,} steps, evaluation seed {comparison.seed}, scenario "
-        f"{scenario.fingerprint}.</p>",
+        _heading(section),
         block(
             "Scoreboard",
             "Regret and cost are estimated with a control variate. Brackets are 95% intervals over "
             "seeds and episodes. IQM is the interquartile mean over seeds. P(beats dp) is the "
             "share of episodes that cost less; ties count half.",
-            scoreboard.to_html() + paragraphs(section.notes),
+            section.scoreboard().to_html() + paragraphs(section.notes),
         ),
-    ]
-    if trained:
-        marks = [
-            each
-            for each in others
-            if each.label in ("rule", "mpc")
-            or (each.configuration.get("shipped") and not each.agents)
-        ]
-        curves = plots.learning_curves(trained, marks)
-        caption = "Curves are on the validation episodes, and the median seed's is bold."
-        parts.append(block("Learning", caption, pictures({"Learning curves": curves})))
-    fitting = [e for e in trained if e.agents[0].scenario.fingerprint == scenario.fingerprint]
-    if fitting and comparison.reference_is_current:
-        parts.append(_decisions(section, fitting[:_MOST_IN_A_PICTURE]))
-    if shown:
-        regrets = {
-            "Regret by hour": plots.regret_by_step(shown, scenario),
-            "Regret by wrong action": plots.regret_by_choice(shown),
-        }
-        caption = (
-            "What each decision unlike dp's cost, with what followed. It adds up to the regret."
-        )
-        parts.append(block("Where the regret arises", caption, pictures(regrets)))
-    episodes = {
-        f"An episode of {each.label}": plots.episode(
-            pool_for(scenario).sample(1, comparison.seed, None)[0],
-            each.label,
-            each.scores[each.typical],
-        )
-        for each in [comparison.contenders[REFERENCE], *shown[: _MOST_IN_A_PICTURE - 1]]
-    }
-    parts += [
-        block("One episode", "The first one, with each action as a colour.", pictures(episodes)),
+        _learning(trained, rivals),
+        _decisions(comparison, trained),
+        _regret(comparison.scenario, pictured),
+        _first_episodes(comparison, pictured),
         block(
-            "Costs and actions", "Means for one episode, and shares of steps.", behaviour.to_html()
+            "Costs and actions",
+            "Means for one episode, and shares of steps.",
+            section.behaviour.to_html(),
         ),
         block(
             "Probability of improvement",
             "The chance that the row pays less than the column in the same episode.",
-            improvement.to_html(),
+            section.improvement.to_html(),
         ),
     ]
     return "".join(parts)
 
 
-def _decisions(section: Section, trained: Sequence[Any]) -> str:
-    scenario = section.comparison.scenario
-    reference, last = solve(scenario), scenario.time.steps - 1
-    steps = sorted({last // 6, max(0, last - 2)})
-    storage_c = scenario.storage.min_c + 0.4 * (scenario.storage.max_c - scenario.storage.min_c)
-    maps = {
-        f"Decisions of dp and {each.label}": plots.decision_maps(
-            {REFERENCE: reference, each.label: each.agents[each.typical]}, steps, storage_c
-        )
-        for each in trained
-    }
+def _has_learning_curves(contender: Contender) -> bool:
+    has_every_agent = len(contender.agents) == len(contender.scores)
+    return has_every_agent and all("history" in agent.metadata for agent in contender.agents)
+
+
+def _heading(section: Section) -> str:
+    comparison = section.comparison
+    scenario = comparison.scenario
+    return (
+        f"<h2>{escape(section.title)}</h2><p>{comparison.episodes:,} episodes of "
+        f"{scenario.time.steps:,} steps, evaluation seed {comparison.seed}, scenario "
+        f"{scenario.fingerprint}.</p>"
+    )
+
+
+def _learning(trained: list[Contender], rivals: list[Contender]) -> str:
+    if not trained:
+        return ""
+    landmarks = [
+        rival
+        for rival in rivals
+        if rival.label in _LANDMARKS or (rival.is_shipped and not rival.agents)
+    ]
+    return block(
+        "Learning",
+        "Curves are on the validation episodes, and the median seed's is bold.",
+        pictures({"Learning curves": learning_curves(trained, landmarks)}),
+    )
+
+
+def _decisions(comparison: Comparison, trained: list[Contender]) -> str:
+    """Maps of the agents that were trained on this very scenario, beside the present `dp`."""
+    scenario = comparison.scenario
+    trained_here = [
+        contender
+        for contender in trained
+        if contender.agents[0].scenario.fingerprint == scenario.fingerprint
+    ]
+    if not trained_here or not comparison.reference_is_current:
+        return ""
+    reference = solve(scenario)
+    last_step = scenario.time.steps - 1
+    # An early step shows the usual policy, and a late one the pull of the terminal cost.
+    early_step = last_step // 6
+    late_step = max(0, last_step - 2)
+    steps = sorted({early_step, late_step})
+    storage_c = storage_levels(scenario)["half full"]
+    maps = {}
+    for contender in trained_here[:_MOST_IN_A_PICTURE]:
+        policies = {REFERENCE: reference, contender.label: contender.agents[contender.median_index]}
+        maps[f"Decisions of dp and {contender.label}"] = decision_maps(policies, steps, storage_c)
     caption = f"The median seed beside the reference, with the storage evenly at {storage_c:g} °C."
     return block("Decisions", caption, pictures(maps))
+
+
+def _regret(scenario: Scenario, contenders: list[Contender]) -> str:
+    if not contenders:
+        return ""
+    figures = {
+        "Regret by hour": regret_by_step(contenders, scenario),
+        "Regret by wrong action": regret_by_choice(contenders),
+    }
+    return block(
+        "Where the regret arises",
+        "What each decision unlike dp's cost, with what followed. It adds up to the regret.",
+        pictures(figures),
+    )
+
+
+def _first_episodes(comparison: Comparison, rivals: list[Contender]) -> str:
+    # In a scenario of many weeks or houses, the first episode is a scenario of its own.
+    [first_scenario] = pool_for(comparison.scenario).sample(1, comparison.seed, None)
+    contenders = [comparison.contenders[REFERENCE], *rivals]
+    figures = {}
+    for contender in contenders[:_MOST_IN_A_PICTURE]:
+        score = contender.scores[contender.median_index]
+        figures[f"An episode of {contender.label}"] = episode(
+            first_scenario, contender.label, score
+        )
+    return block("One episode", "The first one, with each action as a colour.", pictures(figures))

@@ -2,13 +2,14 @@
 
 import html
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from geoheat_baselines._scoring import Estimate, format_interval, grouped_notes
 
 Cell = str | int | float | Estimate
-_LATEX = {
+_LATEX_ESCAPES = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -19,11 +20,21 @@ _LATEX = {
     "]": "{]}",
     **{character: f"\\{character}" for character in "&%$#_{}"},
 }
+# The characters that Markdown acts on. A bracket counts only after "]", where it would make a link.
+_MARKDOWN_SYNTAX = re.compile(r"[\\`*_|<>&$~!]|(?<=\])[(\[]")
+# A text that ends in an interval, such as "1.20 [0.90, 1.50]".
+_ENDS_IN_INTERVAL = re.compile(r"(?P<value>.*) (?P<interval>\[[-\d., ]+\])")
 
 
 @dataclass(frozen=True)
 class ReportTable:
-    """`notes` has, by a row's label, what must go wherever that row's numbers go."""
+    """A table whose rows each begin with their label.
+
+    Attributes:
+        name: a part of its files' names.
+        header, rows: the cells. Each column holds one kind of cell.
+        notes: by a row's label, what must go wherever that row's numbers go.
+    """
 
     name: str
     header: list[str]
@@ -31,70 +42,102 @@ class ReportTable:
     notes: dict[str, list[str]] = field(default_factory=dict)
 
     def footnotes(self) -> list[str]:
-        return list(map(_text, grouped_notes(self.notes)))
+        """The notes, each one once, with the rows that it is about."""
+        return [_text(note) for note in grouped_notes(self.notes)]
 
     def texts(self) -> list[list[str]]:
         """The header, then the rows."""
-        return [list(map(_text, self.header)), *(list(map(_text, row)) for row in self.rows)]
+        header = [_text(name) for name in self.header]
+        rows = [[_text(cell) for cell in row] for row in self.rows]
+        return [header, *rows]
 
     def to_html(self) -> str:
-        def cell(tag: str, text: str) -> str:
-            value, bracket, interval = html.escape(text).rpartition(" [")
-            is_estimate = bracket and re.fullmatch(r"[-\d., ]+\]", interval)
-            shown = f"{value} <small>[{interval}</small>" if is_estimate else html.escape(text)
-            return f"<{tag}>{shown}</{tag}>"
-
         header, *rows = self.texts()
-        head = "".join(cell("th", text) for text in header)
-        body = "".join(
-            f"<tr>{cell('th', row[0])}{''.join(cell('td', t) for t in row[1:])}</tr>"
-            for row in rows
-        )
+        head = "".join(_html_cell("th", text) for text in header)
+        body = ""
+        for label, *texts in rows:
+            cells = "".join(_html_cell("td", text) for text in texts)
+            body += f"<tr>{_html_cell('th', label)}{cells}</tr>"
         table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
         return f'<div class="scroll">{table}</div>'
 
     def to_markdown(self) -> str:
         header, *rows = [[_markdown(text) for text in row] for row in self.texts()]
-        rule = [":--", *["--:"] * (len(header) - 1)]
-        table = "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])
+        alignments = [":--"] + ["--:"] * (len(header) - 1)
+        table = "".join(f"| {' | '.join(row)} |\n" for row in [header, alignments, *rows])
         return table + "".join(f"\nNote: {_markdown(text)}\n" for text in self.footnotes())
 
     def to_latex(self) -> str:
+        """A `tabular` that needs the package booktabs."""
         header, *rows = [" & ".join(map(_latex, row)) + r" \\" for row in self.texts()]
-        across = rf"\multicolumn{{{len(self.header)}}}{{p{{0.9\linewidth}}}}"
-        notes = [rf"{across}{{\footnotesize {_latex(text)}}} \\" for text in self.footnotes()]
-        begin = rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}"
-        lines = [begin, r"\toprule", header, r"\midrule", *rows, r"\bottomrule", *notes]
-        return "\n".join([*lines, r"\end{tabular}"]) + "\n"
+        alignments = "l" + "r" * (len(self.header) - 1)
+        full_width = rf"\multicolumn{{{len(self.header)}}}{{p{{0.9\linewidth}}}}"
+        notes = [rf"{full_width}{{\footnotesize {_latex(text)}}} \\" for text in self.footnotes()]
+        lines = [
+            rf"\begin{{tabular}}{{{alignments}}}",
+            r"\toprule",
+            header,
+            r"\midrule",
+            *rows,
+            r"\bottomrule",
+            *notes,
+            r"\end{tabular}",
+        ]
+        return "\n".join(lines) + "\n"
 
     def csv_rows(self) -> list[list[Any]]:
-        """Full precision, with an interval's ends in columns of their own."""
-        header: list[str] = []
+        """The header and the rows in full precision, with a column for each end of an interval."""
+        header = []
         for name, cell in zip(self.header, self.rows[0], strict=True):
-            header += (
-                [name, f"{name}, low", f"{name}, high"] if isinstance(cell, Estimate) else [name]
-            )
-        rows: list[list[Any]] = [
-            [part for cell in row for part in (cell if isinstance(cell, Estimate) else [cell])]
-            for row in self.rows
-        ]
+            header.append(name)
+            if isinstance(cell, Estimate):
+                header += [f"{name}, low", f"{name}, high"]
+        rows = [_csv_row(row) for row in self.rows]
         if self.notes:
             header.append("notes")
             for row in rows:
-                row.append(" | ".join(self.notes[row[0]]))
+                label = row[0]
+                row.append(" | ".join(self.notes[label]))
         return [header, *rows]
 
 
+def html_table(header: list[str], rows: Sequence[Sequence[Cell]]) -> str:
+    """A table that is shown on a page, and gets no files of its own."""
+    return ReportTable(name="", header=header, rows=[list(row) for row in rows]).to_html()
+
+
 def _text(cell: Cell) -> str:
+    """A cell as it is shown, on one line."""
     if isinstance(cell, Estimate):
-        ends = None if cell.low is None or cell.high is None else (cell.low, cell.high)
-        return format_interval(cell.value, ends if cell.low != cell.high else None)
-    return f"{cell:.2f}" if isinstance(cell, float) else " ".join(str(cell).split())
+        if cell.low is None or cell.high is None or cell.low == cell.high:
+            return format_interval(cell.value, None)
+        return format_interval(cell.value, (cell.low, cell.high))
+    if isinstance(cell, float):
+        return f"{cell:.2f}"
+    return " ".join(str(cell).split())
+
+
+def _csv_row(row: list[Cell]) -> list[Any]:
+    values: list[Any] = []
+    for cell in row:
+        if isinstance(cell, Estimate):
+            values += [cell.value, cell.low, cell.high]
+        else:
+            values.append(cell)
+    return values
+
+
+def _html_cell(tag: str, text: str) -> str:
+    """An interval is set in small type."""
+    content = html.escape(text)
+    if estimate := _ENDS_IN_INTERVAL.fullmatch(content):
+        content = f"{estimate['value']} <small>{estimate['interval']}</small>"
+    return f"<{tag}>{content}</{tag}>"
 
 
 def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
+    return "".join(_LATEX_ESCAPES.get(character, character) for character in text)
 
 
 def _markdown(text: str) -> str:
-    return re.sub(r"[\\`*_|<>&$~!]|(?<=\])[(\[]", r"\\\g<0>", text)
+    return _MARKDOWN_SYNTAX.sub(lambda syntax: "\\" + syntax.group(), text)

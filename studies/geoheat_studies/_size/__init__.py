@@ -1,5 +1,11 @@
-"""How a house is best heated, and what its own storage saves at several sizes."""
+"""`geoheat size`, which answers two questions about a house.
+
+Which way of heating costs least? `plants` designs four, `ranking` prices them, and `answer` says
+it in words. Does the scenario's own storage pay, and at what size? That is `payback`. `sizing`
+runs the simulations for both, and `page` shows the result.
+"""
 
 from geoheat_studies._size.page import COLUMNS, OPTIONS, shown
-from geoheat_studies._size.sizing import Sizing, size
-from geoheat_studies._size.worth import UnitCosts
+from geoheat_studies._size.result import Sizing
+from geoheat_studies._size.sizing import size
+from geoheat_studies._size.unit_costs import UnitCosts

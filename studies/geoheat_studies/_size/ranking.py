@@ -1,210 +1,271 @@
 """The four plants by their yearly cost, as in VDI 2067: annuity, upkeep and energy."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from geoheat_baselines import Score
 from geoheat_env._mdp import electricity_prices
 from geoheat_env._scenario import HOURS_PER_YEAR, Scenario
 from geoheat_studies._size.plants import AIR, BOILER, GROUND, STORAGE, Design
-from geoheat_studies._size.worth import Row, UnitCosts, co2_kg
+from geoheat_studies._size.result import Row
+from geoheat_studies._size.unit_costs import COLLECTOR_UPKEEP_SHARE, UnitCosts, co2_kg
 
-TITLES = {
-    BOILER: "boiler",
-    AIR: "air-source heat pump",
-    GROUND: "ground-source heat pump",
-    STORAGE: "storage with collectors",
-}
-# The factors on the prices of fuel and of electricity.
+
+class PriceFactors(NamedTuple):
+    """What the assumed prices are multiplied by."""
+
+    fuel: float = 1.0
+    electricity: float = 1.0
+
+
 PRICE_CASES = {
-    "as assumed": (1.0, 1.0),
-    "fuel 25% cheaper": (0.75, 1.0),
-    "fuel 50% more": (1.5, 1.0),
-    "fuel twice the price": (2.0, 1.0),
-    "electricity 25% cheaper": (1.0, 0.75),
-    "electricity 50% more": (1.0, 1.5),
+    "as assumed": PriceFactors(),
+    "fuel 25% cheaper": PriceFactors(fuel=0.75),
+    "fuel 50% more": PriceFactors(fuel=1.5),
+    "fuel twice the price": PriceFactors(fuel=2.0),
+    "electricity 25% cheaper": PriceFactors(electricity=0.75),
+    "electricity 50% more": PriceFactors(electricity=1.5),
 }
-DEAR_FUEL = 2.0
-_COLLECTOR_UPKEEP_SHARE, _FIELD_AIR_COP = 0.01, 3.4
-
-
-@dataclass(frozen=True)
-class Part:
-    eur: float
-    years: float
-    upkeep_share: float = 0.0
+# A plant that may prefer fuel is simulated again at the highest fuel price of the cases.
+_EXPENSIVE_FUEL_FACTOR = 2.0
+# It may do so if, at a poor COP, the heat pump's heat costs over this share of the boiler's.
+_POOR_COP = 3
+_CLOSE_PRICE_SHARE = 0.85
+# Below this rate, the annuity's formula divides one rounding error by another.
+_NEGLIGIBLE_INTEREST = 1e-9
+# The upper end of the search for the storage's break-even price.
+_ABSURD_EUR_PER_M2 = 1e9
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """`options` are in the order of their yearly cost, and `price_cases` has each one's by case."""
+    """The ways of heating, compared.
+
+    Attributes:
+        options: a row for each, cheapest first.
+        price_cases: the yearly cost in EUR, by price case and then by option.
+        storage_break_even_eur: the price of the storage's ground works at which it ties with the
+            best other option, or `None` if there is no such price.
+    """
 
     options: list[Row]
     price_cases: dict[str, dict[str, float]]
     storage_break_even_eur: float | None
 
 
+@dataclass(frozen=True)
+class _Component:
+    """One piece of equipment. `upkeep_share` is a year's upkeep as a share of the price."""
+
+    price_eur: float
+    lifetime_years: float
+    upkeep_share: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Bill:
+    """A year's energy costs at the assumed prices."""
+
+    fuel_eur: float
+    electricity_eur: float
+
+    def total_eur(self, factors: PriceFactors) -> float:
+        return factors.fuel * self.fuel_eur + factors.electricity * self.electricity_eur
+
+
 def annuity_factor(interest: float, years: float) -> float:
-    return interest / (1 - (1 + interest) ** -years) if interest > 1e-9 else 1 / years
+    """The share of an investment that repays it with interest, if it is paid every year."""
+    if interest <= _NEGLIGIBLE_INTEREST:
+        return 1 / years
+    return interest / (1 - (1 + interest) ** -years)
 
 
 def may_prefer_fuel(plant: Scenario) -> bool:
-    """If so, its control says little of what the plant would pay once fuel is more expensive."""
-    boiler, fuel = plant.boiler, plant.fuel.price_eur_per_unit
-    by_boiler = fuel.mean * boiler.fuel_units_per_hour / boiler.heat_kw
-    return bool(electricity_prices(plant).mean() / 3 > 0.85 * by_boiler)
+    """Whether `dp` may run the boiler to save money, and not only when the heat pump falls short.
+
+    If so, the simulated control says little of what the plant would pay at a higher fuel price.
+    """
+    boiler = plant.boiler
+    fuel_eur_per_hour = plant.fuel.price_eur_per_unit.mean * boiler.fuel_units_per_hour
+    boiler_eur_per_kwh = fuel_eur_per_hour / boiler.heat_kw
+    heat_pump_eur_per_kwh = electricity_prices(plant).mean() / _POOR_COP
+    return bool(heat_pump_eur_per_kwh > _CLOSE_PRICE_SHARE * boiler_eur_per_kwh)
 
 
-def with_dear_fuel(plant: Scenario) -> Scenario:
-    per_hour = DEAR_FUEL * plant.boiler.fuel_units_per_hour
+def with_expensive_fuel(plant: Scenario) -> Scenario:
+    """A boiler that burns twice as much doubles the fuel's cost, whatever its price process."""
+    fuel_units_per_hour = _EXPENSIVE_FUEL_FACTOR * plant.boiler.fuel_units_per_hour
     return plant.replace(
-        name=f"{plant.name}, fuel doubled", boiler={"fuel_units_per_hour": per_hour}
+        name=f"{plant.name}, fuel doubled", boiler={"fuel_units_per_hour": fuel_units_per_hour}
     )
 
 
 def rank(
-    plants: dict[str, Design], scores: dict[str, Score], dear: dict[str, Score], costs: UnitCosts
+    designs: dict[str, Design],
+    scores: dict[str, Score],
+    expensive_fuel_scores: dict[str, Score],
+    costs: UnitCosts,
 ) -> Ranking:
-    """`dear` has the scores of the plants that were also run `with_dear_fuel`."""
-    from scipy.optimize import brentq
-
-    rows = {name: _row(name, plant, scores[name], costs) for name, plant in plants.items()}
-    cases: dict[str, dict[str, float]] = {case: {} for case in PRICE_CASES}
-    for name, row in rows.items():
-        bills = [_bill_eur(scores[name], name, costs)]
-        if name in dear:
-            fuel_eur, electricity_eur = _bill_eur(dear[name], name, costs)
-            bills.append((fuel_eur / DEAR_FUEL, electricity_eur))
-        for case, (by_fuel, by_grid) in PRICE_CASES.items():
-            tried = bills if by_fuel > by_grid else bills[:1]
-            energy_eur = min(by_fuel * fuel + by_grid * grid for fuel, grid in tried)
-            cases[case][name] = row["annuity_eur"] + row["upkeep_eur"] + energy_eur
-    rival_eur = min(row["yearly_cost_eur"] for name, row in rows.items() if name != STORAGE)
-
-    def excess_eur(eur_per_m2: float) -> float:
-        priced = costs.model_copy(update={"ground_eur_per_m2": eur_per_m2})
-        return (
-            _row(STORAGE, plants[STORAGE], scores[STORAGE], priced)["yearly_cost_eur"] - rival_eur
-        )
-
-    crosses = excess_eur(0) < 0 < excess_eur(1e9)
-    break_even = plants[STORAGE].ground_m2 * brentq(excess_eur, 0, 1e9) if crosses else None
-    return Ranking(sorted(rows.values(), key=lambda row: row["yearly_cost_eur"]), cases, break_even)
-
-
-def _parts(name: str, plant: Design, costs: UnitCosts) -> list[Part]:
-    kw, years = plant.heat_pump_kw, costs.lifetime_years
-    if name == BOILER:
-        return [_boiler(plant, costs)] * costs.boiler_due
-    in_ground = Part(kw * costs.heat_pump_eur_per_kw, years, costs.ground_upkeep_share)
-    own = {
-        AIR: [
-            Part(
-                kw * costs.air_heat_pump_eur_per_kw,
-                costs.air_lifetime_years,
-                costs.air_upkeep_share,
-            )
-        ],
-        GROUND: [in_ground, replace(in_ground, eur=kw * costs.ground_loop_eur_per_kw)],
-        STORAGE: [in_ground, Part(plant.ground_m2 * costs.ground_eur_per_m2, years)],
+    """Price each option. `expensive_fuel_scores` has those that also ran `with_expensive_fuel`."""
+    rows = {
+        option: _option_row(option, design, scores[option], costs)
+        for option, design in designs.items()
     }
-    return [
-        *own[name],
-        Part(plant.tank_l * costs.tank_eur_per_l, years),
-        Part(plant.collector_m2 * costs.collector_eur_per_m2, years, _COLLECTOR_UPKEEP_SHARE),
-    ]
+    price_cases: dict[str, dict[str, float]] = {case: {} for case in PRICE_CASES}
+    for option, row in rows.items():
+        energy_eur = _energy_eur_by_case(
+            option, scores[option], expensive_fuel_scores.get(option), costs
+        )
+        for case in PRICE_CASES:
+            price_cases[case][option] = row["annuity_eur"] + row["upkeep_eur"] + energy_eur[case]
+    rival_eur = min(row["yearly_cost_eur"] for option, row in rows.items() if option != STORAGE)
+    return Ranking(
+        options=sorted(rows.values(), key=lambda row: row["yearly_cost_eur"]),
+        price_cases=price_cases,
+        storage_break_even_eur=_break_even_eur(designs[STORAGE], scores[STORAGE], rival_eur, costs),
+    )
 
 
-def _boiler(plant: Design, costs: UnitCosts) -> Part:
-    eur = plant.scenario.boiler.heat_kw * costs.boiler_eur_per_kw
-    return Part(eur, costs.lifetime_years, costs.boiler_upkeep_share)
+def cheapest(eur_by_option: dict[str, float]) -> str:
+    return min(eur_by_option, key=lambda option: eur_by_option[option])
 
 
-def _bill_eur(score: Score, name: str, costs: UnitCosts) -> tuple[float, float]:
-    """For fuel and for electricity."""
-    split, total_eur = score.cost_split_eur, score.expected_cost_eur
-    paid_eur = split["fuel"] + split["heat_pump"] + split["store"]
-    fuel_share = split["fuel"] / paid_eur if paid_eur and _burns(name, costs) else 0.0
-    return fuel_share * total_eur, (1 - fuel_share) * total_eur
+def _option_row(option: str, design: Design, score: Score, costs: UnitCosts) -> Row:
+    bought = _components_to_buy(option, design, costs)
+    investment_eur = sum(component.price_eur for component in bought)
+    grant_eur = _grant_eur(option, investment_eur, costs)
+    annuity_eur = sum(
+        component.price_eur * annuity_factor(costs.interest, component.lifetime_years)
+        for component in bought
+    )
+    owners_share = 1 - grant_eur / investment_eur if investment_eur else 1.0
+    annuity_eur *= owners_share
 
+    maintained = bought if costs.boiler_due else [*bought, _boiler(design, costs)]
+    upkeep_eur = sum(component.price_eur * component.upkeep_share for component in maintained)
 
-def _burns(name: str, costs: UnitCosts) -> bool:
-    return name == BOILER or not costs.boiler_due
-
-
-def _row(name: str, plant: Design, score: Score, costs: UnitCosts) -> Row:
-    parts, energy = _parts(name, plant, costs), score.energy_kwh
-    investment_eur = sum(part.eur for part in parts)
-    offered_eur = (name != BOILER) * (costs.grant_eur + costs.grant_share * investment_eur)
-    grant_eur = min(offered_eur, investment_eur)
-    own_share = 1 - grant_eur / investment_eur if investment_eur else 1.0
-    annuity_eur = own_share * sum(p.eur * annuity_factor(costs.interest, p.years) for p in parts)
-    kept = [] if costs.boiler_due else [_boiler(plant, costs)]
-    upkeep_eur = sum(part.eur * part.upkeep_share for part in parts + kept)
-    fuel_units = score.fuel_units * _burns(name, costs)
-    electricity_kwh = energy["electricity"] + score.fuel_units - fuel_units
-    pump_kwh, made_kwh = energy["heat_pump"], energy["heat_pump"] + energy["boiler"]
-    low, high = score.expected_cost_ci95_eur or (0.0, 0.0)
+    # What an electric heater uses is simulated as fuel, in kWh.
+    fuel_units = score.fuel_units if _burns_fuel(option, costs) else 0.0
+    pumps_kwh = score.energy_kwh["electricity"]
+    electricity_kwh = pumps_kwh + score.fuel_units - fuel_units
+    heat_pump_heat_kwh = score.energy_kwh["heat_pump"]
+    all_heat_kwh = heat_pump_heat_kwh + score.energy_kwh["boiler"]
+    low_eur, high_eur = score.expected_cost_ci95_eur or (0.0, 0.0)
     return {
-        "option": name,
+        "option": option,
         "yearly_cost_eur": annuity_eur + upkeep_eur + score.expected_cost_eur,
         "annuity_eur": annuity_eur,
         "upkeep_eur": upkeep_eur,
         "energy_eur": score.expected_cost_eur,
-        "energy_ci95_eur": (high - low) / 2,
+        "energy_ci95_eur": (high_eur - low_eur) / 2,
         "investment_eur": investment_eur,
         "grant_eur": grant_eur,
         "yearly_co2_kg": co2_kg(fuel_units, electricity_kwh, costs),
         "fuel_units": fuel_units,
         "electricity_kwh": electricity_kwh,
-        "seasonal_cop": pump_kwh / energy["electricity"] if pump_kwh > 0 else None,
-        "heat_pump_share": pump_kwh / made_kwh if made_kwh else 0.0,
+        "seasonal_cop": heat_pump_heat_kwh / pumps_kwh if heat_pump_heat_kwh > 0 else None,
+        "heat_pump_share": heat_pump_heat_kwh / all_heat_kwh if all_heat_kwh else 0.0,
         "hours_too_cold": HOURS_PER_YEAR * score.limit_shares["tank_low"],
-    } | {key: value for key, value in vars(plant).items() if key != "scenario"}
+        "heat_pump_kw": design.heat_pump_kw,
+        "tank_l": design.tank_l,
+        "ground_m2": design.ground_m2,
+        "collector_m2": design.collector_m2,
+    }
 
 
-def answer(ranking: Ranking) -> list[str]:
-    """The headline, and what an owner asks next."""
-    best, second = ranking.options[:2]
-    by_name = {row["option"]: row for row in ranking.options}
-    lead_eur = second["yearly_cost_eur"] - best["yearly_cost_eur"]
-    title, runner_up = TITLES[best["option"]], TITLES[second["option"]]
-    # Unit costs are far less certain than the simulation is.
-    if lead_eur < max(
-        0.03 * best["yearly_cost_eur"], best["energy_ci95_eur"] + second["energy_ci95_eur"]
-    ):
-        headline = f"The {title} and the {runner_up} cost about the same"
-    else:
-        headline = f"The {title} costs least"
-    winners = {case: min(eur, key=eur.__getitem__) for case, eur in ranking.price_cases.items()}
-    changes = [
-        f"With {' or '.join(case for case, own in winners.items() if own == name)}, the "
-        f"{TITLES[name]} costs least."
-        for name in dict.fromkeys(winners.values())
-        if name != best["option"]
-    ]
-    if (eur := ranking.storage_break_even_eur) is not None:
-        storage = (
-            f"The storage breaks even if its ground works cost {eur:,.0f} EUR, or "
-            f"{eur / by_name[STORAGE]['ground_m2']:,.0f} EUR/m²."
+def _components_to_buy(option: str, design: Design, costs: UnitCosts) -> list[_Component]:
+    if option == BOILER:
+        return [_boiler(design, costs)] if costs.boiler_due else []
+    tank = _Component(design.tank_l * costs.tank_eur_per_l, costs.lifetime_years)
+    collectors = _Component(
+        price_eur=design.collector_m2 * costs.collector_eur_per_m2,
+        lifetime_years=costs.lifetime_years,
+        upkeep_share=COLLECTOR_UPKEEP_SHARE,
+    )
+    return [*_heat_pump_and_source(option, design, costs), tank, collectors]
+
+
+def _heat_pump_and_source(option: str, design: Design, costs: UnitCosts) -> list[_Component]:
+    if option == AIR:
+        air_heat_pump = _Component(
+            price_eur=design.heat_pump_kw * costs.air_heat_pump_eur_per_kw,
+            lifetime_years=costs.air_lifetime_years,
+            upkeep_share=costs.air_upkeep_share,
         )
-    elif best["option"] == STORAGE:
-        storage = "The storage costs least at any price, as the grant pays for it."
-    else:
-        storage = "The storage would not break even if its ground works were free."
-    doubt = []
-    if best["option"] == AIR and (cop := best["seasonal_cop"] or 0) > _FIELD_AIR_COP:
-        doubt = [
-            f"With a seasonal COP of {_FIELD_AIR_COP}, the field trials' mean, and not {cop:.1f}, "
-            f"that lead shrinks by {best['energy_eur'] * (cop / _FIELD_AIR_COP - 1):,.0f} EUR."
-        ]
-    return [
-        f"{headline}: {best['yearly_cost_eur']:,.0f} EUR a year.",
-        " ".join(
-            [
-                f"The {runner_up} costs {lead_eur:,.0f} EUR a year more.",
-                *doubt,
-                *(changes or ["The first place holds at all the prices tried below."]),
-                storage,
-            ]
-        ),
-    ]
+        return [air_heat_pump]
+    heat_pump = _Component(
+        price_eur=design.heat_pump_kw * costs.heat_pump_eur_per_kw,
+        lifetime_years=costs.lifetime_years,
+        upkeep_share=costs.ground_upkeep_share,
+    )
+    if option == GROUND:
+        ground_loop = _Component(
+            price_eur=design.heat_pump_kw * costs.ground_loop_eur_per_kw,
+            lifetime_years=costs.lifetime_years,
+            upkeep_share=costs.ground_upkeep_share,
+        )
+        return [heat_pump, ground_loop]
+    ground_works = _Component(design.ground_m2 * costs.ground_eur_per_m2, costs.lifetime_years)
+    return [heat_pump, ground_works]
+
+
+def _boiler(design: Design, costs: UnitCosts) -> _Component:
+    return _Component(
+        price_eur=design.scenario.boiler.heat_kw * costs.boiler_eur_per_kw,
+        lifetime_years=costs.lifetime_years,
+        upkeep_share=costs.boiler_upkeep_share,
+    )
+
+
+def _grant_eur(option: str, investment_eur: float, costs: UnitCosts) -> float:
+    if option == BOILER:
+        return 0.0
+    return min(costs.grant_eur + costs.grant_share * investment_eur, investment_eur)
+
+
+def _burns_fuel(option: str, costs: UnitCosts) -> bool:
+    """Once the boiler is due, a heat pump's backup is an electric heater."""
+    return option == BOILER or not costs.boiler_due
+
+
+def _energy_eur_by_case(
+    option: str, score: Score, expensive_fuel_score: Score | None, costs: UnitCosts
+) -> dict[str, float]:
+    """A year's energy costs in each price case, under the better of the simulated controls."""
+    usual = _bill(option, score, costs)
+    fuel_saving = usual
+    if expensive_fuel_score:
+        doubled = _bill(option, expensive_fuel_score, costs)
+        fuel_saving = _Bill(doubled.fuel_eur / _EXPENSIVE_FUEL_FACTOR, doubled.electricity_eur)
+    energy_eur = {}
+    for case, factors in PRICE_CASES.items():
+        energy_eur[case] = usual.total_eur(factors)
+        if factors.fuel > factors.electricity:
+            energy_eur[case] = min(energy_eur[case], fuel_saving.total_eur(factors))
+    return energy_eur
+
+
+def _bill(option: str, score: Score, costs: UnitCosts) -> _Bill:
+    """Split the expected cost between fuel and electricity, as the simulated episodes paid it."""
+    split_eur = score.cost_split_eur
+    paid_eur = split_eur["fuel"] + split_eur["heat_pump"] + split_eur["store"]
+    fuel_share = split_eur["fuel"] / paid_eur if paid_eur and _burns_fuel(option, costs) else 0.0
+    return _Bill(
+        fuel_eur=fuel_share * score.expected_cost_eur,
+        electricity_eur=(1 - fuel_share) * score.expected_cost_eur,
+    )
+
+
+def _break_even_eur(
+    storage: Design, score: Score, rival_eur: float, costs: UnitCosts
+) -> float | None:
+    """The price of the ground works at which the storage costs `rival_eur` a year, if any."""
+    from scipy.optimize import brentq
+
+    def yearly_excess_eur(ground_eur_per_m2: float) -> float:
+        repriced = costs.model_copy(update={"ground_eur_per_m2": ground_eur_per_m2})
+        return _option_row(STORAGE, storage, score, repriced)["yearly_cost_eur"] - rival_eur
+
+    if yearly_excess_eur(0) < 0 < yearly_excess_eur(_ABSURD_EUR_PER_M2):
+        return storage.ground_m2 * brentq(yearly_excess_eur, 0, _ABSURD_EUR_PER_M2)
+    return None

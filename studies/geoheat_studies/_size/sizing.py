@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from geoheat_baselines import Score, Scoreboard
-from geoheat_baselines._scoring import half_width
 from geoheat_baselines._solvers import bends_sharply, check_resolution
 from geoheat_env._mdp import tables_for
 from geoheat_env._scenario import HOURS_PER_YEAR, Scenario, ScenarioLike, load_scenario
@@ -22,71 +21,42 @@ from geoheat_env._support import (
 )
 from geoheat_studies import plots
 from geoheat_studies._ground import ground_warnings
-from geoheat_studies._size.assumptions import assumptions, doubts
+from geoheat_studies._size.answer import answer
+from geoheat_studies._size.assumptions import assumptions, study_warnings
 from geoheat_studies._size.page import html_page
-from geoheat_studies._size.plants import BOILER, plants_for, with_tank
-from geoheat_studies._size.ranking import Ranking, answer, may_prefer_fuel, rank, with_dear_fuel
-from geoheat_studies._size.worth import (
-    Row,
-    UnitCosts,
-    co2_kg,
-    completed,
-    investment,
-    no_year,
-    verdict,
-)
+from geoheat_studies._size.payback import Size, resized, size_row, verdict
+from geoheat_studies._size.plants import BOILER, Design, plants_for
+from geoheat_studies._size.ranking import Ranking, may_prefer_fuel, rank, with_expensive_fuel
+from geoheat_studies._size.result import Row, Sizing
+from geoheat_studies._size.unit_costs import UnitCosts, with_scenario_defaults
+from geoheat_studies._size.year import why_not_a_year
 from geoheat_studies._sweep import Job, run_jobs
 
-_FACTORS = (0.5, 1.0, 2.0)
+# The default sizes, as multiples of the scenario's own.
+_SIZE_FACTORS = (0.5, 1.0, 2.0)
+# Both grids are coarser than the reference's, to save time. The usual one adds up to 0.6% to a
+# season's bill (docs/reference.md).
+_USUAL_RESOLUTION = 0.6
+_COARSEST_RESOLUTION = 0.45
+
+
+class _OptionRun(NamedTuple):
+    """The simulation of one way of heating, at the house's fuel price or at a higher one."""
+
+    option: str
+    expensive_fuel: bool = False
+
+
+# What a simulation is for: the ranking, or the payback of the scenario's own storage.
+_Run = _OptionRun | Size
 
 
 @dataclass(frozen=True)
-class Sizing:
-    """What each way of heating costs, and what each size of the scenario's own storage saves.
+class _Options:
+    """The ways of heating that are compared. If there are none, `obstacle` says why."""
 
-    Attributes:
-        scenario: the house before resizing.
-        sizes: a row for each: `tank_l`, `storage_m3`, `yearly_cost_eur`, `yearly_saving_eur`,
-            `saving_ci95_eur` (the half width), `hours_out_of_limits`, `ground_eur`,
-            `heat_pump_eur`, their sum `investment_eur`, `whole_plant_eur`, `payback_years`,
-            `lifetime_gain_eur` and `yearly_co2_saving_kg`. What is undefined is None.
-        plot: its file, or None if every size failed.
-        failed: the reason, by job.
-        page: the HTML file, or None if every size failed.
-        pays: whether a storage pays back within its life; None if the study cannot tell.
-        verdict: the same in words, with the reason.
-        warnings: what to know before trusting it.
-        answer: which way of heating costs least, in words; or why that cannot be told.
-        options: a row for each way, cheapest first, with `option`, `yearly_cost_eur`, its parts
-            `annuity_eur`, `upkeep_eur` and `energy_eur`, `yearly_co2_kg`, sizes and energies.
-        price_cases: each option's yearly cost under other prices.
-        storage_break_even_eur: the price of the storage's ground works at which it ties with the
-            best other option; None if there is none.
-        assumptions: all that the figures rest on.
-    """
-
-    scenario: Scenario
-    sizes: list[dict[str, Any]]
-    plot: Path | None
-    failed: dict[str, str]
-    page: Path | None = None
-    pays: bool | None = None
-    verdict: str = ""
-    warnings: tuple[str, ...] = ()
-    answer: str = ""
-    options: list[dict[str, Any]] = field(default_factory=list)
-    price_cases: dict[str, dict[str, float]] = field(default_factory=dict)
-    storage_break_even_eur: float | None = None
-    assumptions: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        """Summarise it.
-
-        Returns:
-            What `geoheat size --json` prints.
-        """
-        files = {"plot": self.plot and str(self.plot), "page": self.page and str(self.page)}
-        return vars(self) | {"scenario": self.scenario.name} | files
+    designs: dict[str, Design]
+    obstacle: str | None = None
 
 
 def size(
@@ -122,7 +92,54 @@ def size(
     Raises:
         GeoHeatError: if an argument is invalid.
     """
-    house, folder = load_scenario(scenario), Path(out)
+    house = load_scenario(scenario)
+    folder = Path(out)
+    _check_arguments(house, resolution, episodes)
+    sizes = _sizes_to_try(house, tank_l, storage_m3)
+    resized_plants: dict[_Run, Scenario] = {size: resized(house, size) for size in sizes}
+    stated_costs = costs or UnitCosts()
+    options = _design_options(house, stated_costs)
+    costs = with_scenario_defaults(stated_costs, house)
+
+    plants = _option_plants(options, costs) | resized_plants
+    if resolution is None:
+        option_plants = [design.scenario for design in options.designs.values()]
+        resolution = _default_resolution(house, option_plants)
+    jobs = _dp_jobs(plants, episodes, resolution)
+    failed = run_jobs(list(jobs.values()), folder, workers, scheduler, track).failed
+    scores = _read_scores(jobs, failed, folder)
+
+    rows = _size_rows(sizes, plants, scores, costs)
+    if not rows:
+        return Sizing(scenario=house, sizes=[], plot=None, failed=failed)
+    ranking, paragraphs = _rank_options(options, plants, scores, costs)
+    storage_verdict = verdict(house, rows, costs)
+    warnings = study_warnings(house, rows + ranking.options, failed)
+    warnings += _plant_warnings(sizes, plants, scores)
+
+    _write_rows(folder / "size.csv", rows)
+    _write_rows(folder / "options.csv", ranking.options)
+    page = folder / "size.html"
+    result = Sizing(
+        scenario=house,
+        sizes=rows,
+        plot=plots.save(plots.sizes(rows), folder / "size.png"),
+        failed=failed,
+        page=page,
+        pays=storage_verdict.pays,
+        verdict=f"{storage_verdict.headline} {storage_verdict.reason}",
+        warnings=tuple(warnings),
+        answer=" ".join(paragraphs),
+        options=ranking.options,
+        price_cases=ranking.price_cases,
+        storage_break_even_eur=ranking.storage_break_even_eur,
+        assumptions=tuple(assumptions(house, costs, options.designs)),
+    )
+    write_text(page, html_page(result, paragraphs, costs))
+    return result
+
+
+def _check_arguments(house: Scenario, resolution: float | None, episodes: int) -> None:
     if house.weeks:
         raise GeoHeatError(
             f"scenario {house.name!r} has weeks of the heating season, which say little of a year. "
@@ -131,120 +148,145 @@ def size(
     if resolution is not None:
         check_resolution(resolution)
     whole_number("episodes", episodes, 2)
-    tanks = _checked("--tank-l", tank_l, house.tank.mass_kg)
-    storages = sorted(
-        {0.0, *_checked("--storage-m3", storage_m3, house.storage.volume_m3, zero=True)}
-    )
-    plants = {(litres, m3): _resized(house, litres, m3) for litres in tanks for m3 in storages}
-    given, obstacle = costs or UnitCosts(), no_year(house)
-    try:
-        ways = {} if obstacle else plants_for(house, given)
-    except GeoHeatError as error:  # The scenario's own plant can still be sized.
-        ways, obstacle = {}, f"Their plants do not fit this house: {error}"
-    costs = completed(given, house)
-    wanted: dict[Any, Scenario] = {name: way.scenario for name, way in ways.items()}
-    for name, way in ways.items():
-        if name != BOILER and not costs.boiler_due and may_prefer_fuel(way.scenario):
-            wanted[name, "dear"] = with_dear_fuel(way.scenario)
-    resolution = resolution or _usual_resolution(house, [way.scenario for way in ways.values()])
-    # The slowest come first, so that the workers end together.
-    every = sorted((wanted | plants).items(), key=lambda pair: not pair[1].storage.enabled)
-    jobs = {
-        key: Job("dp", "dp", plant.to_dict(), None, episodes, 0, resolution) for key, plant in every
-    }
-    failed = run_jobs(list(jobs.values()), folder, workers, scheduler, track).failed
-    lost = {job.folder for job in jobs.values() if job.title in failed}
-    scores = {
-        key: Scoreboard.load(folder / job.folder / job.result_file)["dp"]
-        for key, job in jobs.items()
-        if job.folder not in lost
-    }
-    rows = [
-        {
-            "tank_l": litres,
-            "storage_m3": m3,
-            **_yearly(plant, scores[litres, m3], scores[litres, 0.0], costs),
-        }
-        for (litres, m3), plant in plants.items()
-        if {(litres, m3), (litres, 0.0)} <= scores.keys()
+
+
+def _sizes_to_try(
+    house: Scenario, tank_l: Sequence[float] | None, storage_m3: Sequence[float] | None
+) -> list[Size]:
+    """Every tank with every storage, and with none, in rising order."""
+    tanks_l = tank_l or [factor * house.tank.mass_kg for factor in _SIZE_FACTORS]
+    storages_m3 = storage_m3 or [factor * house.storage.volume_m3 for factor in _SIZE_FACTORS]
+    for litres in tanks_l:
+        _check_positive("--tank-l", litres)
+    for volume_m3 in storages_m3:
+        if volume_m3 != 0:
+            _check_positive("--storage-m3", volume_m3)
+    return [
+        Size(tank_l=litres, storage_m3=volume_m3)
+        for litres in sorted(set(tanks_l))
+        for volume_m3 in sorted({0.0, *storages_m3})
     ]
-    if not rows:
-        return Sizing(house, rows, None, failed)
-    ranking, told = Ranking([], {}, None), ["This study cannot rank the ways of heating."]
-    if ways and wanted.keys() <= scores.keys():
-        dear = {name: scores[name, "dear"] for name in ways if (name, "dear") in scores}
-        ranking = rank(ways, {name: scores[name] for name in ways}, dear, costs)
-        told = answer(ranking)
-    else:
-        told.append(obstacle or "Not all of them could be simulated.")
-    found, warnings = verdict(house, rows, costs), doubts(house, rows + ranking.options, failed)
-    for key, plant in (wanted | plants).items():
-        own = list(scores[key].warnings) if key in scores else []
-        # The tank hardly changes what the ground must give.
-        if key in scores and (key in ways or key[0] == tanks[len(tanks) // 2]):
-            own += ground_warnings(plant, scores[key])
-        warnings += [f"{plant.name}: {warning}" for warning in own]
-    for name, table in (("size.csv", rows), ("options.csv", ranking.options)):
-        write_csv(folder / name, [*(row.keys() for row in table[:1]), *map(dict.values, table)])
-    result = Sizing(
-        house,
-        rows,
-        plots.save(plots.sizes(rows), folder / "size.png"),
-        failed,
-        folder / "size.html",
-        found.pays,
-        f"{found.headline} {found.reason}",
-        tuple(warnings),
-        " ".join(told),
-        **vars(ranking),
-        assumptions=tuple(assumptions(house, costs, ways)),
-    )
-    write_text(folder / "size.html", html_page(result, told, costs))
-    return result
 
 
-def _checked(
-    flag: str, given: Sequence[float] | None, own: float, zero: bool = False
-) -> list[float]:
-    for value in given or []:
-        if not math.isfinite(value) or value < 0 or (value == 0 and not zero):
-            raise GeoHeatError(f"{flag} {value:g}: must be a positive number")
-    return sorted(set(given or [factor * own for factor in _FACTORS]))
+def _check_positive(flag: str, value: float) -> None:
+    if not math.isfinite(value) or value <= 0:
+        raise GeoHeatError(f"{flag} {value:g}: must be a positive number")
 
 
-def _usual_resolution(house: Scenario, others: list[Scenario]) -> float:
-    """A coarse grid adds less to a long episode's bill, unless ground heat is scarce and cheap."""
-    stores = (plant for plant in (house, *others) if plant.storage.enabled)
-    is_long = house.time.steps > HOURS_PER_YEAR / 2
-    return 0.45 if is_long and not any(map(bends_sharply, map(tables_for, stores))) else 0.6
+def _design_options(house: Scenario, costs: UnitCosts) -> _Options:
+    """An obstacle here is no error, since the scenario's own storage can still be sized."""
+    if obstacle := why_not_a_year(house):
+        return _Options({}, obstacle)
+    try:
+        return _Options(plants_for(house, costs))
+    except GeoHeatError as error:
+        return _Options({}, f"Their plants do not fit this house: {error}")
 
 
-def _resized(house: Scenario, tank_l: float, storage_m3: float) -> Scenario:
-    """A storage grows along its pipes, so the flow and the heat pump stay as they are."""
-    storage = house.storage
-    stretch = storage_m3 / storage.volume_m3 or 1.0
-    return with_tank(house, tank_l).replace(
-        name=f"{tank_l:g} l, {storage_m3:g} m3",
-        fit=None,
-        air=None,
-        storage={
-            "enabled": storage_m3 > 0,
-            "width_m": stretch * storage.width_m,
-            "cell_width_m": stretch * storage.cell_width_m,
-        },
-    )
-
-
-def _yearly(plant: Scenario, score: Score, bare: Score, costs: UnitCosts) -> Row:
-    per_year = HOURS_PER_YEAR / (plant.time.steps * plant.time.step_hours)
-    saved_fuel = per_year * (bare.fuel_units - score.fuel_units)
-    saved_kwh = per_year * (bare.energy_kwh["electricity"] - score.energy_kwh["electricity"])
-    savings_eur = per_year * (bare.expected_costs_eur[0] - score.expected_costs_eur[0])
-    return {
-        "yearly_cost_eur": per_year * score.expected_cost_eur,
-        "yearly_saving_eur": float(savings_eur.mean()),
-        "saving_ci95_eur": half_width(savings_eur) or 0.0,
-        "hours_out_of_limits": HOURS_PER_YEAR * score.limit_shares["any"],
-        **investment(plant, float(savings_eur.mean()), costs),
-        "yearly_co2_saving_kg": co2_kg(saved_fuel, saved_kwh, costs),
+def _option_plants(options: _Options, costs: UnitCosts) -> dict[_Run, Scenario]:
+    """What the ranking needs simulated."""
+    plants: dict[_Run, Scenario] = {
+        _OptionRun(option): design.scenario for option, design in options.designs.items()
     }
+    for option, design in options.designs.items():
+        has_boiler_as_backup = option != BOILER and not costs.boiler_due
+        if has_boiler_as_backup and may_prefer_fuel(design.scenario):
+            plants[_OptionRun(option, expensive_fuel=True)] = with_expensive_fuel(design.scenario)
+    return plants
+
+
+def _default_resolution(house: Scenario, option_plants: list[Scenario]) -> float:
+    """A coarse grid adds less to a long episode's bill, unless ground heat is scarce and cheap."""
+    if house.time.steps <= HOURS_PER_YEAR / 2:
+        return _USUAL_RESOLUTION
+    for plant in (house, *option_plants):
+        if plant.storage.enabled and bends_sharply(tables_for(plant)):
+            return _USUAL_RESOLUTION
+    return _COARSEST_RESOLUTION
+
+
+def _dp_jobs(plants: dict[_Run, Scenario], episodes: int, resolution: float) -> dict[_Run, Job]:
+    """Plants with a storage are the slowest. They come first, so that the workers end together."""
+    slowest_first = sorted(plants, key=lambda run: not plants[run].storage.enabled)
+    return {
+        run: Job(
+            label="dp",
+            policy="dp",
+            scenario=plants[run].to_dict(),
+            training=None,
+            episodes=episodes,
+            evaluation_seed=0,
+            resolution=resolution,
+        )
+        for run in slowest_first
+    }
+
+
+def _read_scores(jobs: dict[_Run, Job], failed: dict[str, str], folder: Path) -> dict[_Run, Score]:
+    """The score of every run that succeeded.
+
+    Runs of the same plant share a job's folder, and only one of their titles is in `failed`.
+    """
+    failed_folders = {job.folder for job in jobs.values() if job.title in failed}
+    return {
+        run: Scoreboard.load(job.result_path(folder))["dp"]
+        for run, job in jobs.items()
+        if job.folder not in failed_folders
+    }
+
+
+def _size_rows(
+    sizes: list[Size], plants: dict[_Run, Scenario], scores: dict[_Run, Score], costs: UnitCosts
+) -> list[Row]:
+    """A row for each size that can be compared with the same tank and no storage."""
+    rows = []
+    for size in sizes:
+        no_storage = Size(tank_l=size.tank_l, storage_m3=0.0)
+        if size in scores and no_storage in scores:
+            rows.append(size_row(size, plants[size], scores[size], scores[no_storage], costs))
+    return rows
+
+
+def _rank_options(
+    options: _Options, plants: dict[_Run, Scenario], scores: dict[_Run, Score], costs: UnitCosts
+) -> tuple[Ranking, list[str]]:
+    """The ranking, and the paragraphs that state it or say why there is none."""
+    runs = [run for run in plants if isinstance(run, _OptionRun)]
+    if not runs or any(run not in scores for run in runs):
+        no_ranking = Ranking(options=[], price_cases={}, storage_break_even_eur=None)
+        reason = options.obstacle or "Not all of them could be simulated."
+        return no_ranking, ["This study cannot rank the ways of heating.", reason]
+    ranking = rank(
+        options.designs,
+        scores={run.option: scores[run] for run in runs if not run.expensive_fuel},
+        expensive_fuel_scores={run.option: scores[run] for run in runs if run.expensive_fuel},
+        costs=costs,
+    )
+    return ranking, answer(ranking)
+
+
+def _plant_warnings(
+    sizes: list[Size], plants: dict[_Run, Scenario], scores: dict[_Run, Score]
+) -> list[str]:
+    """The warnings of each simulation, and of each ground that has to give too much."""
+    # The tank hardly changes what the ground must give, so one tank stands for all.
+    tanks_l = sorted({size.tank_l for size in sizes})
+    middle_tank_l = tanks_l[len(tanks_l) // 2]
+    warnings = []
+    for run, plant in plants.items():
+        if run not in scores:
+            continue
+        messages = list(scores[run].warnings)
+        is_typical = (
+            run.tank_l == middle_tank_l if isinstance(run, Size) else not run.expensive_fuel
+        )
+        if is_typical:
+            messages += ground_warnings(plant, scores[run])
+        warnings += [f"{plant.name}: {message}" for message in messages]
+    return warnings
+
+
+def _write_rows(path: Path, rows: list[Row]) -> None:
+    """Write a CSV file, which is empty if there are no rows."""
+    header = [list(rows[0])] if rows else []
+    write_csv(path, header + [list(row.values()) for row in rows])

@@ -16,39 +16,34 @@ from geoheat_env._support import GeoHeatError, atomic_path
 from geoheat_studies._sweep.job import AnyJob, Finished
 from geoheat_studies._sweep.process import run_in_process
 
-_CONNECT_SECONDS, _STOP_SECONDS = 15, 30
+# How long a scheduler may take to answer, and stopped jobs to send their checkpoints back.
+_CONNECT_SECONDS = 15
+_STOP_SECONDS = 30
+# The beginnings of the names that a job can resume without: old results and TensorBoard's logs.
+_NOT_NEEDED_TO_RESUME = ("result-", "events.out")
 _log = logging.getLogger("geoheat")
 
+# The content of each file, by its path within a folder.
 Files = dict[str, bytes]
 
 
 class Returned(NamedTuple):
+    """What a worker sends back. A job that failed or was stopped still sends its checkpoints."""
+
     files: Files
     warnings: list[str]
     error: str | None
 
 
 def on_cluster(jobs: list[AnyJob], folder: Path, scheduler: str) -> Finished:
+    """Run the jobs on the workers of `scheduler`, and write their files into the study `folder`."""
     import distributed
 
-    try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise GeoHeatError(
-            f"--scheduler {scheduler}: no Dask scheduler answers ({error})"
-        ) from None
+    client = _connect(scheduler)
     with _quiet(), client:
         _check_workers(client, scheduler)
         stop = distributed.Event(f"geoheat-stop-{uuid.uuid4().hex}", client)
-        pending = {}
-        for job in jobs:
-            given = (
-                _read_files(folder / job.folder, job),
-                _own_module(job),
-                scoring_digest(),
-                stop.name,
-            )
-            pending[client.submit(run_with_own_disk, job, *given, pure=False)] = job
+        pending = {_submit(client, job, folder, stop.name): job for job in jobs}
         try:
             for future in distributed.as_completed(list(pending), loop=client.loop):
                 if future.status == "cancelled":
@@ -56,47 +51,80 @@ def on_cluster(jobs: list[AnyJob], folder: Path, scheduler: str) -> Finished:
                         f"--scheduler {scheduler}: the scheduler was lost. Finished jobs are kept, "
                         "and the same command does the rest."
                     )
-                yield pending[future], _collect(future, pending[future], folder)
+                job = pending[future]
+                yield job, _collect(future, job, folder)
                 del pending[future]
         except (KeyboardInterrupt, GeneratorExit):
             _log.warning("stopping: fetching the checkpoints from the workers")
-            with contextlib.suppress(Exception):
+            with contextlib.suppress(Exception):  # The cluster may be gone too.
                 stop.set()
-                for future in distributed.as_completed(
+                stopping = distributed.as_completed(
                     list(pending), loop=client.loop, timeout=_STOP_SECONDS
-                ):
+                )
+                for future in stopping:
                     _collect(future, pending[future], folder)
             raise
 
 
-def run_with_own_disk(job: AnyJob, files: Files, code: Files, solver: str, stop: str) -> Returned:
-    """On a worker. `files` are from earlier runs of the job, and `code` is the user's module."""
+def run_with_own_disk(
+    job: AnyJob, files: Files, user_module: Files, code_digest: str, stop_event: str
+) -> Returned:
+    """Do a job on a worker, in a temporary folder.
+
+    Args:
+        job: what to do.
+        files: what earlier runs of the job have left.
+        user_module: the user's code, if the job has any.
+        code_digest: the sender's `scoring_digest`, which the worker's must equal.
+        stop_event: the name of the Dask event by which the sender stops all jobs.
+    """
     import distributed
 
-    if solver != scoring_digest():
-        return Returned({}, [], "its worker has another release of geoheat")
+    if code_digest != scoring_digest():
+        return Returned(files={}, warnings=[], error="its worker has another release of geoheat")
     worker = distributed.get_worker()
-    event, task = distributed.Event(stop), worker.state.tasks[worker.get_current_task()]
+    task = worker.state.tasks[worker.get_current_task()]
+    stop = distributed.Event(stop_event)
 
     def stopped() -> bool:
         try:
-            return task.state == "cancelled" or bool(event.is_set())  # Or nobody waits for it.
-        except Exception:
+            nobody_waits = task.state == "cancelled"
+            return nobody_waits or bool(stop.is_set())
+        except Exception:  # The scheduler cannot be reached.
             return True
 
     if stopped():
-        return Returned({}, [], "stopped")
-    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryDirectory() as modules:
-        _write_files(Path(scratch), files)
-        _write_files(Path(modules), code)
-        warned, error = [], None
+        return Returned(files={}, warnings=[], error="stopped")
+    with tempfile.TemporaryDirectory() as job_folder, tempfile.TemporaryDirectory() as code_folder:
+        _write_files(Path(job_folder), files)
+        _write_files(Path(code_folder), user_module)
+        job = replace(job, code_folders=[code_folder, "."])
+        job_warnings = []
+        error = None
         try:
-            warned = run_in_process(
-                replace(job, code_folders=[modules, "."]), Path(scratch), stopped
-            )
+            job_warnings = run_in_process(job, Path(job_folder), stopped)
         except GeoHeatError as failure:
             error = str(failure)
-        return Returned(_read_files(Path(scratch)), warned, error)
+        return Returned(files=_read_files(Path(job_folder)), warnings=job_warnings, error=error)
+
+
+def _connect(scheduler: str) -> Any:
+    import distributed
+
+    try:
+        return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise GeoHeatError(
+            f"--scheduler {scheduler}: no Dask scheduler answers ({error})"
+        ) from None
+
+
+def _submit(client: Any, job: AnyJob, folder: Path, stop_event: str) -> Any:
+    """Send a job with the files that it needs, and return its future."""
+    files = _read_files(folder / job.folder, leave_out=_NOT_NEEDED_TO_RESUME)
+    return client.submit(
+        run_with_own_disk, job, files, _user_module(job), scoring_digest(), stop_event, pure=False
+    )
 
 
 def _check_workers(client: Any, scheduler: str) -> None:
@@ -106,9 +134,9 @@ def _check_workers(client: Any, scheduler: str) -> None:
         _log.warning("waiting for a worker to join %s", scheduler)
     for worker, version in versions.items():
         if version != __version__:
-            found = f"geoheat {version}" if isinstance(version, str) else "no geoheat"
+            installed = f"geoheat {version}" if isinstance(version, str) else "no geoheat"
             raise GeoHeatError(
-                f"the worker {worker} has {found}, and this is {__version__}. "
+                f"the worker {worker} has {installed}, and this is {__version__}. "
                 "Install the same release on every worker."
             )
 
@@ -117,33 +145,39 @@ def _check_workers(client: Any, scheduler: str) -> None:
 def _quiet() -> Iterator[None]:
     """Dask logs a traceback for a lost scheduler, which we report in one line."""
     with contextlib.ExitStack() as undo:
-        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+        for name in ("distributed", "distributed.client"):
+            logger = logging.getLogger(name)
             undo.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL)
         yield
 
 
 def _collect(future: Any, job: AnyJob, folder: Path) -> list[str] | Exception:
+    """Write the files of a job that has ended, and return its warnings or its error."""
+    job_folder = folder / job.folder
     try:
-        files, warned, error = future.result()
+        returned: Returned = future.result()
         # The result goes last, as it marks the job as done.
-        _write_files(
-            folder / job.folder, dict(sorted(files.items(), key=lambda f: f[0] == job.result_file))
-        )
+        names = sorted(returned.files, key=lambda name: name == job.result_file)
+        _write_files(job_folder, {name: returned.files[name] for name in names})
     except Exception as failure:
         return failure
-    if not error and job.has_agent:
-        (folder / job.folder / "checkpoint.npz").unlink(missing_ok=True)
-    return GeoHeatError(error) if error else warned
+    if returned.error:
+        return GeoHeatError(returned.error)
+    if job.has_agent:
+        # The finished training has deleted its checkpoint only on the worker.
+        (job_folder / "checkpoint.npz").unlink(missing_ok=True)
+    return returned.warnings
 
 
-def _read_files(folder: Path, resuming: AnyJob | None = None) -> Files:
-    """To resume a job, old results and logs are not needed."""
-    found = {
-        path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()
-    }
-    skipped = (".", "result-", "events.out") if resuming else (".",)
-    return {name: path.read_bytes() for name, path in found.items() if not name.startswith(skipped)}
+def _read_files(folder: Path, leave_out: tuple[str, ...] = ()) -> Files:
+    """All files but the hidden ones, and those whose names begin with any of `leave_out`."""
+    files = {}
+    for path in folder.rglob("*"):
+        name = path.relative_to(folder).as_posix()
+        if path.is_file() and not name.startswith((".", *leave_out)):
+            files[name] = path.read_bytes()
+    return files
 
 
 def _write_files(folder: Path, files: Files) -> None:
@@ -154,10 +188,13 @@ def _write_files(folder: Path, files: Files) -> None:
             scratch.write_bytes(content)
 
 
-def _own_module(job: AnyJob) -> Files:
-    """A single file beside the sweep travels with the job. A package must be installed there."""
-    module = job.policy.partition(":")[0]
-    for folder in job.code_folders if job.source else ():
-        if (file := Path(folder, f"{module}.py")).is_file():
+def _user_module(job: AnyJob) -> Files:
+    """A single file beside the sweep travels with the job. A package must be on the workers."""
+    if not job.source:
+        return {}
+    module, _, _ = job.policy.partition(":")
+    for folder in job.code_folders:
+        file = Path(folder, f"{module}.py")
+        if file.is_file():
             return {file.name: file.read_bytes()}
     return {}

@@ -25,14 +25,21 @@ from geoheat_env._support import Progress
 from geoheat_studies._sweep.job import AnyJob
 from geoheat_studies._user_code import load_function
 
-_PROGRESS, _WARNING = "geoheat-progress ", "geoheat-warning "
+# A job reports to its parent by printing lines that begin with these.
+_PROGRESS = "geoheat-progress "
+_WARNING = "geoheat-warning "
 # Otherwise glibc returns each gradient step's arrays to the system, and faults them in again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": "32000000", "MALLOC_TRIM_THRESHOLD_": "256000000"}
 # With a fixed hash seed, a set of strings has the same order in every job.
 _DEFAULTS = _KEEP_MEMORY | {"PYTHONHASHSEED": "0", "PYTHONIOENCODING": "utf-8"}
+# How often the parent looks at its job, and the job at its parent.
 _POLL_SECONDS = 0.05
 _WATCH_SECONDS = 0.2
+# How long the parent waits for the last lines of a job that has ended.
 _LAST_OUTPUT_SECONDS = 2.0
+# By default, collecting garbage among torch's objects slows its import by a second.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
+# Each job gets one thread, as the jobs fill the cores.
 _THREAD_VARIABLES = ("GEOHEAT_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
@@ -61,8 +68,9 @@ def run_in_process(
     output = _Output(child.stdout, progress)
     output.start()
     try:
+        job_class = f"{type(job).__module__}:{type(job).__name__}"
         with child.stdin:
-            json.dump([f"{type(job).__module__}:{type(job).__name__}", asdict(job)], child.stdin)
+            json.dump([job_class, asdict(job)], child.stdin)
         while child.poll() is None and not stopped():
             time.sleep(_POLL_SECONDS)
     finally:
@@ -94,7 +102,8 @@ class _Output(threading.Thread):
             for line in map(str.strip, self._stream):
                 if line.startswith(_PROGRESS):
                     if self._progress:
-                        self._progress(*map(int, line.split()[1:]))
+                        done, total = line.removeprefix(_PROGRESS).split()
+                        self._progress(int(done), int(total))
                 elif line.startswith(_WARNING):
                     self.warnings.append(line.removeprefix(_WARNING))
                 elif line:
@@ -131,17 +140,24 @@ def end_with_parent(parent: int) -> None:
 
 def serve() -> None:
     """The job's own side of `run_in_process`."""
-    kind, fields = json.loads(sys.stdin.read())
-    job, last_percent = load_function(kind)(**fields), -1
-    # Collecting among torch's objects takes a second, as it loads and at the exit. A user's own
-    # code may need the latter, to close its files.
-    gc.set_threshold(100_000)
+    folder = Path(sys.argv[1])
+    job_class, fields = json.loads(sys.stdin.read())
+    job = load_function(job_class)(**fields)
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     if not job.source:
+        # The collection at the exit takes another second. A user's code may need it to close files.
         atexit.register(gc.freeze)
     end_with_parent(int(sys.argv[2]))
-    warnings.showwarning = lambda message, *_, **__: print(
-        _WARNING, *str(message).split(), flush=True
-    )
+    warnings.showwarning = _print_warning
+    try:
+        load_function(job.work)(job, folder, _progress_printer())
+    except GeoHeatError as error:
+        sys.exit("\n" + _one_line(error))  # The job may have left a line open.
+
+
+def _progress_printer() -> Progress:
+    """Print each new percentage. The parent itself shows 100, once the job has ended."""
+    last_percent = None
 
     def progress(done: int, total: int) -> None:
         nonlocal last_percent
@@ -150,7 +166,12 @@ def serve() -> None:
             print(f"{_PROGRESS}{percent} 100", flush=True)
         last_percent = percent
 
-    try:
-        load_function(job.work)(job, Path(sys.argv[1]), progress)
-    except GeoHeatError as error:
-        sys.exit("\n" + " ".join(str(error).split()))  # The job may have left a line open.
+    return progress
+
+
+def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(_WARNING, _one_line(message), flush=True)
+
+
+def _one_line(message: Exception | str) -> str:
+    return " ".join(str(message).split())

@@ -1,22 +1,17 @@
 """Runs the jobs that a study's folder still lacks."""
 
 import contextlib
-import itertools
 import logging
 import threading
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from geoheat_agents import AGENT_FILE, load
-from geoheat_baselines import Scoreboard
-from geoheat_baselines._scoring import reference_is_current, reference_settings, scoring_digest
+from geoheat_agents import AGENT_FILE
 from geoheat_env._support import (
-    GeoHeatError,
-    NewerFormatError,
     PathLike,
     Track,
     check_writable,
@@ -28,10 +23,18 @@ from geoheat_env._support import (
 from geoheat_studies._report import Report, report
 from geoheat_studies._study import Entry, add_to_index, check_index
 from geoheat_studies._sweep.cluster import on_cluster
-from geoheat_studies._sweep.job import AnyJob, Finished, Job, as_begun
+from geoheat_studies._sweep.job import (
+    AnyJob,
+    Finished,
+    Job,
+    with_defaults_as_begun,
+    without_duplicates,
+)
 from geoheat_studies._sweep.plan import read_jobs
 from geoheat_studies._sweep.process import run_in_process
+from geoheat_studies._sweep.reuse import set_aside, take_inventory, warn_of_reuse
 
+# With more jobs than this, a progress bar for each would not fit in a terminal.
 _MOST_TRACKED = 12
 _log = logging.getLogger("geoheat")
 
@@ -121,129 +124,92 @@ def run_jobs(
     if scheduler:
         require_extra("cluster", "--scheduler")
     check_index(folder)
-    jobs = as_begun(list({job.folder: job for job in jobs}.values()), folder)
-    again = [job for job in jobs if rerun and job.source]
-    finished_before = [
-        (job, board) for job in jobs if job not in again and (board := _stored(job, folder))
-    ]
-    current = [job for job, board in finished_before if _is_current(job, board, folder)]
-    missing = [job for job in jobs if job not in current]
-    if not scheduler and any(job.has_agent for job in missing):
+    jobs = with_defaults_as_begun(without_duplicates(jobs), folder)
+    inventory = take_inventory(jobs, folder, rerun)
+    to_run = inventory.to_run
+    if not scheduler and any(job.has_agent for job in to_run):
         require_extra("agents", "training")
-    for job in missing:
+    for job in to_run:
         check_writable(folder / job.folder, folder=True)
-    for job in again:
-        _set_aside(folder / job.folder)
-    outcome = SweepResult(
+
+    # The folder changes only from here on, once every check has passed.
+    for job in inventory.to_restart:
+        set_aside(folder / job.folder)
+    result = SweepResult(
         folder,
-        kept=[job.title for job, _ in finished_before],
-        reused=[job.title for job in current if job.source],
+        kept=[job.title for job in inventory.stored],
+        reused=[job.title for job in inventory.current if job.source],
     )
-    if outcome.reused:
-        _warn_of_reuse(outcome.reused)
-    stale = [job for job, _ in finished_before if job not in current]
-    add_to_index(folder, [_entry(job) for job in current])
-    if not missing:
-        return outcome
-    overall = track("all jobs")
-    overall(0, len(missing))
-    finished = dispatch(missing, folder, workers, scheduler, track)
+    if result.reused:
+        warn_of_reuse(result.reused)
+    add_to_index(folder, [_index_entry(job) for job in inventory.current])
+    if not to_run:
+        return result
+
+    progress = track("all jobs")
+    progress(0, len(to_run))
+    finished = dispatch(to_run, folder, workers, scheduler, track)
     with contextlib.closing(finished):  # On Ctrl-C, this ends the jobs.
-        _record(finished, outcome, stale, lambda done: overall(done, len(missing)))
-    return outcome
+        for done, (job, outcome) in enumerate(finished, start=1):
+            progress(done, len(to_run))
+            _record(result, job, outcome, was_stored=job in inventory.stored)
+    return result
 
 
 def dispatch(
     jobs: list[AnyJob], folder: Path, workers: int, scheduler: str | None, track: Track
 ) -> Finished:
+    """Run jobs here or on a cluster, and yield each as it ends. Closing this stops the rest."""
     if scheduler:
         return on_cluster(jobs, folder, scheduler)
-    return _locally(jobs, folder, workers, track if len(jobs) <= _MOST_TRACKED else untracked)
-
-
-def _set_aside(job_folder: Path) -> None:
-    """A training function would resume from its checkpoints there, which are not ours to delete."""
-    if not job_folder.exists():
-        return
-    names = (Path(f"{job_folder}.replaced-{number}") for number in itertools.count(1))
-    try:
-        job_folder.rename(next(name for name in names if not name.exists()))
-    except OSError as error:
-        raise GeoHeatError(f"cannot rename {job_folder}: {error.strerror or error}") from error
-
-
-def _warn_of_reuse(titles: list[str]) -> None:
-    message = (
-        f"these results of your own code were reused, and not run again: {', '.join(titles)}. "
-        "Only a change to the named module itself is noticed. If weights, data or other modules "
-        "have changed, pass --rerun (in Python, rerun=True)."
-    )
-    # `warnings.warn` would show it only the first time in a notebook or a loop.
-    warnings.warn_explicit(message, UserWarning, filename="geoheat_studies.sweep", lineno=0)
+    if len(jobs) > _MOST_TRACKED:
+        track = untracked
+    return _locally(jobs, folder, workers, track)
 
 
 def _record(
-    finished: Finished, outcome: SweepResult, stale: list[Job], counted: Callable[[int], None]
+    result: SweepResult, job: Job, outcome: list[str] | Exception, was_stored: bool
 ) -> None:
-    for count, (job, result) in enumerate(finished, 1):
-        counted(count)
-        if isinstance(result, Exception):
-            outcome.failed[job.title] = str(result)
-            _log.warning("failed: %s: %s", job.title, result)
-            continue
-        for message in result:
-            warnings.warn(f"{job.title}: {message}", stacklevel=1)
-        (outcome.rescored if job in stale else outcome.ran).append(job.title)
-        add_to_index(outcome.folder, [_entry(job)])
+    """Note a job that has ended. Its `outcome` is its warnings, or its error."""
+    if isinstance(outcome, Exception):
+        result.failed[job.title] = str(outcome)
+        _log.warning("failed: %s: %s", job.title, outcome)
+        return
+    for message in outcome:
+        warnings.warn(f"{job.title}: {message}", stacklevel=1)
+    if was_stored:
+        result.rescored.append(job.title)
+    else:
+        result.ran.append(job.title)
+    add_to_index(result.folder, [_index_entry(job)])
 
 
-def _entry(job: Job) -> Entry:
-    agent = f"{job.folder}/{AGENT_FILE}" if job.has_agent else None
-    return Entry(job.label, f"{job.folder}/{job.result_file}", job.policy, agent)
-
-
-def _stored(job: Job, folder: Path) -> Scoreboard | None:
-    """Its result, if all of its files are whole."""
-    try:
-        board = Scoreboard.load(folder / job.folder / job.result_file)
-        if job.has_agent:
-            load(folder / job.folder)
-    except NewerFormatError:
-        raise
-    except GeoHeatError:
-        return None
-    return board
-
-
-def _is_current(job: Job, board: Scoreboard, folder: Path) -> bool:
-    if job.source and job.training:
-        if not reference_is_current(board, job.resolution):
-            warnings.warn(
-                f"{job.title} was scored against an older reference. Its policy was not kept, so "
-                f"it would have to be trained again: to do that, delete {folder / job.folder}",
-                stacklevel=1,
-            )
-        return True
-    # Other code may also have another thermostat, or may score otherwise.
-    code = board.conditions.get("code", reference_settings(board).get("solver"))
-    return code in (None, scoring_digest()) and reference_is_current(board, job.resolution)
+def _index_entry(job: Job) -> Entry:
+    return Entry(
+        label=job.label,
+        result=f"{job.folder}/{job.result_file}",
+        policy=job.policy,
+        agent=f"{job.folder}/{AGENT_FILE}" if job.has_agent else None,
+    )
 
 
 def _locally(jobs: list[AnyJob], folder: Path, workers: int, track: Track) -> Finished:
+    """Each job has a process of its own, and one of `workers` threads waits for it."""
     stopped = threading.Event()
 
     def run(job: AnyJob) -> list[str]:
         progress = track(job.title)
-        warned = run_in_process(job, folder / job.folder, stopped.is_set, progress)
+        job_warnings = run_in_process(job, folder / job.folder, stopped.is_set, progress)
         progress(1, 1)
-        return warned
+        return job_warnings
 
     pool = ThreadPoolExecutor(workers)
     try:
         futures = {pool.submit(run, job): job for job in jobs}
         for future in as_completed(futures):
             error = future.exception()
-            yield futures[future], error if isinstance(error, Exception) else future.result()
+            outcome = error if isinstance(error, Exception) else future.result()
+            yield futures[future], outcome
     finally:
         stopped.set()
         pool.shutdown(cancel_futures=True)

@@ -8,7 +8,8 @@ from geoheat_studies.plots._paper import (
     terminal_cost,
     value_and_decisions,
 )
-from geoheat_studies.plots._policies import decision_maps, episode
+from geoheat_studies.plots._policies import decision_maps
+from geoheat_studies.plots._scores import episode
 from geoheat_studies.plots._studies import convergence, sizes
 
 __all__ = [

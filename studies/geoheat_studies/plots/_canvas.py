@@ -11,6 +11,10 @@ from geoheat_env._support import PathLike, atomic_path
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The widths of a picture that stands beside another on a page, and of one that stands alone.
+NARROW_INCHES = 5.8
+WIDE_INCHES = 9
+# Sharp enough for a screen, while a page with its pictures embedded stays small.
 _DPI = 130
 
 
@@ -21,8 +25,10 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def plain(text: str) -> str:
-    """Matplotlib reads dollars as maths, and hides a legend entry with a leading underscore."""
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+    """Make a user's text safe from Matplotlib's markup."""
+    if text.startswith("_"):  # A legend would hide the entry.
+        text = " " + text
+    return text.replace("$", r"\$")  # Dollars would begin a formula.
 
 
 def png_bytes(figure: Figure) -> bytes:
@@ -44,7 +50,8 @@ def save(figure: Figure, path: PathLike) -> Path:
     Raises:
         GeoHeatError: if the file cannot be written.
     """
-    kind = Path(path).suffix.lower()[1:]
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    file_format = suffix if suffix in ("svg", "pdf") else "png"
     with atomic_path(path) as scratch:
-        figure.savefig(scratch, format=kind if kind in ("svg", "pdf") else "png", dpi=_DPI)
+        figure.savefig(scratch, format=file_format, dpi=_DPI)
     return Path(path)

@@ -10,25 +10,23 @@ from geoheat_baselines import Solution
 from geoheat_baselines._episodes import Purpose, Rollout, Trial, draw_paths
 from geoheat_env import Action, Scenario, TransitionOperator
 from geoheat_env._gym import action_legend, draw_field
-from geoheat_studies.plots._canvas import new_figure
-from geoheat_studies.plots._policies import draw_decisions, state_plane
+from geoheat_studies.plots._canvas import WIDE_INCHES, new_figure
+from geoheat_studies.plots._policies import (
+    DEMAND_LABEL,
+    TANK_LABEL,
+    draw_decisions,
+    state_plane,
+    storage_levels,
+)
 
 if TYPE_CHECKING:
+    from matplotlib.colors import ListedColormap
     from matplotlib.figure import Figure
 
-_PLANE = {"xlabel": "residual demand, kW", "ylabel": "tank, °C"}
-_FIELD_STEPS = 200
-# Enough distinct colours for every set of actions that can be feasible.
-
-
-def storage_levels(scenario: Scenario) -> dict[str, float]:
-    """The paper calls 18 °C half full, which is 40% of the way."""
-    storage = scenario.storage
-    return {
-        "empty": storage.min_c,
-        "half full": storage.min_c + 0.4 * (storage.max_c - storage.min_c),
-        "full": storage.max_c,
-    }
+# The full heat equation is slow, so its picture comes from the episode's first steps.
+_MOST_FIELD_STEPS = 200
+# Contour levels must rise, even where the value is the same everywhere.
+_SMALLEST_VALUE_RANGE_EUR = 1e-6
 
 
 def terminal_cost(scenario: Scenario) -> Figure:
@@ -40,18 +38,20 @@ def terminal_cost(scenario: Scenario) -> Figure:
     Returns:
         The figure.
     """
-    operator, storage = TransitionOperator(scenario), scenario.storage
-    tank_c = np.linspace(scenario.tank.min_c, scenario.tank.max_c, 121)
-    storage_c = np.linspace(storage.min_c, storage.max_c, 81)
-    figure = new_figure(10, 3.8)
-    left, right = figure.subplots(1, 2)
+    operator = TransitionOperator(scenario)
+    tank_c = np.linspace(scenario.tank.min_c, scenario.tank.max_c, num=121)
+    storage_c = np.linspace(scenario.storage.min_c, scenario.storage.max_c, num=81)
+    figure = new_figure(width=10, height=3.8)
+    curves, contours = figure.subplots(1, 2)
+
     for name, level_c in storage_levels(scenario).items():
-        left.plot(tank_c, operator.terminal_cost_eur(operator.state(tank_c, level_c)), label=name)
-    left.set(xlabel="tank, °C", ylabel="terminal cost, EUR")
-    left.legend(title="storage")
+        curves.plot(tank_c, operator.terminal_cost_eur(operator.state(tank_c, level_c)), label=name)
+    curves.set(xlabel=TANK_LABEL, ylabel="terminal cost, EUR")
+    curves.legend(title="storage")
+
     costs_eur = operator.terminal_cost_eur(operator.state(tank_c, storage_c[:, None]))
-    figure.colorbar(right.contourf(tank_c, storage_c, costs_eur, 14), label="EUR")
-    right.set(xlabel="tank, °C", ylabel="storage, °C")
+    figure.colorbar(contours.contourf(tank_c, storage_c, costs_eur, levels=14), label="EUR")
+    contours.set(xlabel=TANK_LABEL, ylabel="storage, °C")
     return figure
 
 
@@ -70,18 +70,23 @@ def value_and_decisions(solution: Solution, step: int) -> Figure:
     """
     levels = storage_levels(solution.scenario)
     planes = [state_plane(solution.scenario, step, level_c) for level_c in levels.values()]
-    values_eur = np.array([solution.values(step, states) for *_, states in planes])
-    figure = new_figure(10.5, 6.4)
-    upper, lower = figure.subplots(2, len(levels), sharex=True, sharey=True)
-    bands = np.linspace(values_eur.min(), values_eur.max() + 1e-6, 25)
-    for index, (name, level_c) in enumerate(levels.items()):
-        image = upper[index].contourf(*planes[index][:2], values_eur[index], bands)
-        upper[index].set_title(f"{name} storage, {level_c:g} °C")
-        draw_decisions(lower[index], solution, step, level_c)
-        lower[index].set_xlabel(_PLANE["xlabel"])
-    for axes in (upper[0], lower[0]):
-        axes.set_ylabel(_PLANE["ylabel"])
-    figure.colorbar(image, ax=upper, label="value, EUR", format="%.0f")
+    values_eur = np.array([solution.values(step, plane.states) for plane in planes])
+    # All three panels share one colour scale.
+    bands_eur = np.linspace(values_eur.min(), values_eur.max() + _SMALLEST_VALUE_RANGE_EUR, num=25)
+
+    figure = new_figure(width=10.5, height=6.4)
+    value_panels, decision_panels = figure.subplots(2, len(levels), sharex=True, sharey=True)
+    for column, (name, level_c) in enumerate(levels.items()):
+        plane = planes[column]
+        image = value_panels[column].contourf(
+            plane.demand_kw, plane.tank_c, values_eur[column], bands_eur
+        )
+        value_panels[column].set_title(f"{name} storage, {level_c:g} °C")
+        draw_decisions(decision_panels[column], solution, step, level_c)
+        decision_panels[column].set_xlabel(DEMAND_LABEL)
+    value_panels[0].set_ylabel(TANK_LABEL)
+    decision_panels[0].set_ylabel(TANK_LABEL)
+    figure.colorbar(image, ax=value_panels, label="value, EUR", format="%.0f")
     figure.suptitle(f"Value and decision of {solution.method} at step {step}")
     action_legend(figure)
     return figure
@@ -96,27 +101,46 @@ def feasible_regions(scenario: Scenario) -> Figure:
     Returns:
         The figure.
     """
-    operator, levels = TransitionOperator(scenario), storage_levels(scenario)
-    planes = [state_plane(scenario, 0, level_c) for level_c in levels.values()]
-    masks = np.array([operator.mask(0, states) for *_, states in planes])
-    sets, numbers = np.unique(masks.reshape(-1, len(Action)), axis=0, return_inverse=True)
-    from matplotlib import colormaps
-    from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    palette = np.vstack([colormaps["Set3"](range(12)), colormaps["Dark2"](range(8))])
-    colours = ListedColormap(palette[: len(sets)])
-    figure = new_figure(10.5, 4.3)
+    operator = TransitionOperator(scenario)
+    levels = storage_levels(scenario)
+    planes = [state_plane(scenario, 0, level_c) for level_c in levels.values()]
+    masks = np.array([operator.mask(0, plane.states) for plane in planes])
+    # A region is all the states that have one mask.
+    region_masks, regions = np.unique(masks.reshape(-1, len(Action)), axis=0, return_inverse=True)
+    regions = regions.reshape(masks.shape[:-1])
+    colours = _distinct_colours(len(region_masks))
+
+    figure = new_figure(width=10.5, height=4.3)
     panels = figure.subplots(1, len(levels), sharey=True)
-    for axes, name, plane, image in zip(
-        panels, levels, planes, numbers.reshape(masks.shape[:-1]), strict=True
-    ):
-        axes.pcolormesh(*plane[:2], image, cmap=colours, vmin=-0.5, vmax=len(sets) - 0.5)
-        axes.set(title=f"{name} storage", **_PLANE)
-    labels = [", ".join(action.label for action in Action if mask[action]) for mask in sets]
-    patches = [Patch(color=colours(index), label=label) for index, label in enumerate(labels)]
+    for axes, name, plane, image in zip(panels, levels, planes, regions, strict=True):
+        # These limits put each region's number in the middle of its colour.
+        axes.pcolormesh(
+            plane.demand_kw,
+            plane.tank_c,
+            image,
+            cmap=colours,
+            vmin=-0.5,
+            vmax=len(region_masks) - 0.5,
+        )
+        axes.set(title=f"{name} storage", xlabel=DEMAND_LABEL, ylabel=TANK_LABEL)
+    patches = []
+    for region, mask in enumerate(region_masks):
+        feasible = ", ".join(action.label for action in Action if mask[action])
+        patches.append(Patch(color=colours(region), label=feasible))
     figure.legend(handles=patches, loc="outside lower center", ncols=4, frameon=False)
     return figure
+
+
+def _distinct_colours(count: int) -> ListedColormap:
+    """Two palettes together have a colour for every set of actions that can be feasible."""
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    palettes = [colormaps["Set3"], colormaps["Dark2"]]
+    colours = np.vstack([palette(range(palette.N)) for palette in palettes])
+    return ListedColormap(colours[:count])
 
 
 def temperature_field(solution: Solution, seed: int) -> Figure:
@@ -130,16 +154,17 @@ def temperature_field(solution: Solution, seed: int) -> Figure:
         The figure.
     """
     scenario = solution.scenario
-    rollout = Rollout(
-        solution, Trial(scenario, draw_paths(scenario, 1, seed, Purpose.EVALUATION), plant="pde")
-    )
-    step, field_c = 0, rollout.plant.field_c()
-    while rollout.step < min(scenario.time.steps, _FIELD_STEPS):
+    paths = draw_paths(scenario, episodes=1, seed=seed, purpose=Purpose.EVALUATION)
+    rollout = Rollout(solution, Trial(scenario, paths, plant="pde"))
+    shown_step = 0
+    field_c = rollout.plant.field_c()
+    while rollout.step < min(scenario.time.steps, _MOST_FIELD_STEPS):
         rollout.advance()
         if rollout.applied[0] in (Action.STORE, Action.HEAT_PUMP):
-            step, field_c = rollout.step, rollout.plant.field_c()
-    figure = new_figure(9, 2.6)
+            shown_step = rollout.step
+            field_c = rollout.plant.field_c()
+    figure = new_figure(WIDE_INCHES, height=2.6)
     axes = figure.subplots()
     draw_field(axes, scenario, np.asarray(field_c))
-    axes.set_title(f"The storage after step {step}; the fluid enters on the left")
+    axes.set_title(f"The storage after step {shown_step}; the fluid enters on the left")
     return figure

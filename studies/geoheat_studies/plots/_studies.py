@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from geoheat_studies.plots._canvas import new_figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -20,26 +21,30 @@ def convergence(study: Any) -> Figure:
     Returns:
         The figure.
     """
-    rows, own_order = study.rows, study.scenario.storage.order
-    figure = new_figure(10, 4)
+    rows = study.rows
+    figure = new_figure(width=10, height=4)
     by_grid, by_order = figure.subplots(1, 2, sharey=True)
-    for index, start in enumerate(dict.fromkeys(row.start for row in rows)):
-        grids = [row for row in rows if row.start == start and row.order == own_order]
-        orders = sorted(
-            (r for r in rows if r.start == start and r.resolution == 1), key=lambda r: r.order
-        )
-        for axes, shown, key in ((by_grid, grids, "nodes"), (by_order, orders, "order")):
-            x = [getattr(row, key) for row in shown]
-            axes.plot(
-                x, [row.simulated_eur for row in shown], f"C{index}o-", label=f"{start}: simulated"
-            )
-            axes.plot(
-                x, [row.predicted_eur for row in shown], f"C{index}x--", label=f"{start}: predicted"
-            )
+    starts = dict.fromkeys(row.start for row in rows)
+    for index, start in enumerate(starts):
+        color = f"C{index}"
+        from_start = [row for row in rows if row.start == start]
+        grids = [row for row in from_start if row.order == study.scenario.storage.order]
+        _draw_costs(by_grid, [row.nodes for row in grids], grids, start, color)
+        orders = [row for row in from_start if row.resolution == 1]
+        orders.sort(key=lambda row: row.order)
+        _draw_costs(by_order, [row.order for row in orders], orders, start, color)
     by_grid.set(xscale="log", xlabel="grid nodes", ylabel="cost, EUR")
     by_order.set(xlabel="reduced order", xticks=sorted({row.order for row in rows}))
-    figure.legend(*by_grid.get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    handles, labels = by_grid.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside right upper", frameon=False)
     return figure
+
+
+def _draw_costs(axes: Axes, x: list[int], rows: list[Any], start: str, color: str) -> None:
+    simulated_eur = [row.simulated_eur for row in rows]
+    predicted_eur = [row.predicted_eur for row in rows]
+    axes.plot(x, simulated_eur, "o-", color=color, label=f"{start}: simulated")
+    axes.plot(x, predicted_eur, "x--", color=color, label=f"{start}: predicted")
 
 
 def sizes(rows: Sequence[dict[str, float]]) -> Figure:
@@ -51,15 +56,19 @@ def sizes(rows: Sequence[dict[str, float]]) -> Figure:
     Returns:
         The figure.
     """
-    figure = new_figure(9.5, 3.9)
+    figure = new_figure(width=9.5, height=3.9)
     costs, savings = figure.subplots(1, 2)
-    for tank_l in dict.fromkeys(row["tank_l"] for row in rows):
-        shown = [row for row in rows if row["tank_l"] == tank_l]
-        for axes, key in ((costs, "yearly_cost_eur"), (savings, "yearly_saving_eur")):
-            x, y = zip(*((row["storage_m3"], row[key]) for row in shown), strict=True)
-            axes.plot(x, y, "o-", label=f"{tank_l:,.0f} l")
-    for axes, label in ((costs, "cost"), (savings, "saving")):
-        axes.set(xlabel="storage, m³", ylabel=f"{label}, EUR a year")
-        axes.grid(alpha=0.3)
+    _draw_over_storage(costs, rows, "yearly_cost_eur", "cost, EUR a year")
+    _draw_over_storage(savings, rows, "yearly_saving_eur", "saving, EUR a year")
     costs.legend(title="tank")
     return figure
+
+
+def _draw_over_storage(axes: Axes, rows: Sequence[dict[str, float]], key: str, label: str) -> None:
+    """One column of the rows, with a curve for each tank."""
+    for tank_l in dict.fromkeys(row["tank_l"] for row in rows):
+        with_tank = [row for row in rows if row["tank_l"] == tank_l]
+        storages_m3 = [row["storage_m3"] for row in with_tank]
+        axes.plot(storages_m3, [row[key] for row in with_tank], "o-", label=f"{tank_l:,.0f} l")
+    axes.set(xlabel="storage, m³", ylabel=label)
+    axes.grid(alpha=0.3)
