@@ -18,31 +18,54 @@ ROOT = Path(__file__).resolve().parents[1]
 # Older pips refuse a URL without a host.
 GIT_URL = ROOT.as_uri().replace("file://", "git+file://localhost", 1)
 PACKAGES = ("geoheat_env", "geoheat_baselines", "geoheat_agents", "geoheat_studies", "geoheat_cli")
+# This runs in the new environment, after the README's own Python, in the user's project.
 CORE_USE = """
-import importlib.util, sys
-import gymnasium, geoheat_agents, geoheat_baselines, geoheat_env
+import importlib.util
+import sys
+
+import gymnasium
+
+import geoheat_agents
+import geoheat_baselines
+import geoheat_env
 
 assert importlib.util.find_spec("torch") is None
 assert geoheat_env.__file__.startswith(sys.prefix)
-for name, env_id in (("paper", "GeoHeat"), ("market", "GeoHeatMarket"), ("house", "GeoHeatHouse"),
-                     ("spot", "GeoHeatSpot")):
-    env = gymnasium.make(f"geoheat_env:{env_id}-v0")
+
+env_ids = {
+    "paper": "GeoHeat-v0",
+    "market": "GeoHeatMarket-v0",
+    "house": "GeoHeatHouse-v0",
+    "spot": "GeoHeatSpot-v0",
+}
+for name, env_id in env_ids.items():
+    env = gymnasium.make(f"geoheat_env:{env_id}")
     observation, _ = env.reset(seed=0)
     for algorithm in ("ppo", "dqn"):
         action, _ = geoheat_agents.load(algorithm, name).predict(observation)
-        observation, *_, info = env.step(action)
+        observation, _, _, _, info = env.step(action)
         assert not info["infeasible"]
+
 board = geoheat_baselines.evaluate(["greedy"], "paper", episodes=500)
 assert 170 < board["dp"].mean_cost_eur < 210 < board["greedy"].mean_cost_eur
-import agents, baselines
+
+# The repository's folders of these names must not hide the user's own packages.
+import agents
+import baselines
+
 assert agents.MINE and baselines.MINE
 """
+# For each extra, the arguments of a command that must refuse to run without it.
 NEEDS_AN_EXTRA = {
     "agents": ["demo"],
     "data": ["inspect", "meter.csv"],
     "cluster": ["size", "--scheduler", "tcp://127.0.0.1:0"],
     "minari": ["dataset"],
 }
+REFUSAL_EXIT_CODE = 2
+WINTER_LEARNERS = ("thermostat", "mpc-learned", "ppo-pretrained")
+# On another processor, rounding can turn a close choice, and so move a season's cost a little.
+WINTER_TOLERANCE = 0.005
 
 
 def pip(environment: Path, *arguments: str) -> None:
@@ -50,7 +73,13 @@ def pip(environment: Path, *arguments: str) -> None:
     subprocess.run([*command, "--constraint", ROOT / "constraints.txt"], check=True)
 
 
+def new_environment(folder: Path) -> Path:
+    venv.create(folder, symlinks=True, with_pip=True)
+    return folder
+
+
 def build_wheel(environment: Path, folder: Path) -> str:
+    """Build the wheel in `folder`, and return its URL."""
     pip(environment, "wheel", "--no-deps", "--wheel-dir", str(folder), str(ROOT))
     return next(folder.glob("*.whl")).as_uri()
 
@@ -64,7 +93,8 @@ def make_read_only(environment: Path) -> None:
             folder.chmod(0o555)
 
 
-def users_project(folder: Path) -> Path:
+def make_users_project(folder: Path) -> Path:
+    """A project with a meter file, and with packages that are named like our folders."""
     for name in ("agents", "baselines"):
         (folder / name).mkdir(parents=True)
         (folder / name / "__init__.py").write_text("MINE = True\n")
@@ -72,27 +102,40 @@ def users_project(folder: Path) -> Path:
     return folder
 
 
-def check_core(environment: Path, project: Path) -> None:
-    no_home = str(project / "meter.csv" / "home")
-    variables = os.environ | {"HOME": no_home, "XDG_CACHE_HOME": no_home}
+def variables_without_a_home(project: Path) -> dict[str, str]:
+    """Environment variables that leave geoheat no folder to cache in, as on some clusters."""
+    below_a_file = str(project / "meter.csv" / "home")
+    variables = os.environ | {"HOME": below_a_file, "XDG_CACHE_HOME": below_a_file}
     for name in ("GEOHEAT_CACHE", "NUMBA_CACHE_DIR", "PYTHONPATH"):
         variables.pop(name, None)
+    return variables
+
+
+def check_python_use(environment: Path, project: Path, variables: dict[str, str]) -> None:
     snippets = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
     assert snippets, "the README has no Python to run"
-    program = [environment / "bin/python", "-c", "\n".join([*snippets, CORE_USE])]
-    subprocess.run(program, cwd=project, env=variables, check=True)
+    command = [environment / "bin/python", "-c", "\n".join([*snippets, CORE_USE])]
+    subprocess.run(command, cwd=project, env=variables, check=True)
+
+
+def check_missing_extras(environment: Path, project: Path, variables: dict[str, str]) -> None:
     for extra, arguments in NEEDS_AN_EXTRA.items():
         command = [environment / "bin/geoheat", *arguments]
         ended = subprocess.run(command, cwd=project, env=variables, capture_output=True, text=True)
-        assert ended.returncode == 2 and f'pip install ".[{extra}]"' in ended.stderr, ended.stderr
-    names = ("thermostat", "mpc-learned", "ppo-pretrained")
+        assert ended.returncode == REFUSAL_EXIT_CODE, ended.stderr
+        assert f'pip install ".[{extra}]"' in ended.stderr, ended.stderr
+
+
+def check_winter(environment: Path, project: Path, variables: dict[str, str]) -> None:
+    """In the first house, each learner must pay what the leaderboard says."""
     command = [environment / "bin/geoheat", "winter", "--houses", "1", "--json"]
-    command += [f"--learner={name}" for name in names]
+    command += [f"--learner={name}" for name in WINTER_LEARNERS]
     scores = json.loads(subprocess.check_output(command, cwd=project, env=variables))["learners"]
-    for name in names:
-        first = json.loads((ROOT / f"leaderboard/{name}.json").read_text())["lives"][0]
-        # On another processor, rounding can turn a close choice.
-        assert abs(scores[name]["paid_eur_by_house"][0] / first["paid_eur"] - 1) < 0.005, name
+    for name in WINTER_LEARNERS:
+        record = json.loads((ROOT / f"leaderboard/{name}.json").read_text())
+        recorded_eur = record["lives"][0]["paid_eur"]
+        paid_eur = scores[name]["paid_eur_by_house"][0]
+        assert abs(paid_eur / recorded_eur - 1) < WINTER_TOLERANCE, name
 
 
 def check_demo(environment: Path, project: Path) -> None:
@@ -108,20 +151,22 @@ def main() -> None:
     )
     parser.add_argument("--git", action="store_true")
     parser.add_argument("--demo", action="store_true")
-    chosen = parser.parse_args()
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        environment, project = folder / "environment", users_project(folder / "project")
-        venv.create(environment, symlinks=True, with_pip=True)
-        source = GIT_URL if chosen.git else build_wheel(environment, folder)
-        pip(environment, "install", "--no-compile", f"geoheat @ {source}")
-        make_read_only(environment)
-        check_core(environment, project)
-        if chosen.demo:
-            environment = folder / "with-agents"
-            venv.create(environment, symlinks=True, with_pip=True)
-            pip(environment, "install", "--no-compile", f"geoheat[agents] @ {source}")
-            check_demo(environment, project)
+        project = make_users_project(folder / "project")
+        core = new_environment(folder / "environment")
+        source = GIT_URL if arguments.git else build_wheel(core, folder)
+        pip(core, "install", "--no-compile", f"geoheat @ {source}")
+        make_read_only(core)
+        variables = variables_without_a_home(project)
+        check_python_use(core, project, variables)
+        check_missing_extras(core, project, variables)
+        check_winter(core, project, variables)
+        if arguments.demo:
+            with_agents = new_environment(folder / "with-agents")
+            pip(with_agents, "install", "--no-compile", f"geoheat[agents] @ {source}")
+            check_demo(with_agents, project)
     print("the install works")
 
 
