@@ -298,6 +298,9 @@ def test_a_cluster_survives_ctrl_c_and_a_lost_worker_and_gives_the_local_results
         lives = ["winter", "--learner", "thermostat", "--houses", "2", "--json", "--scheduler"]
         [paid] = geoheat(*lives, address)["learners"].values()
         here = json.loads(json.dumps(winter({"here": thermostat}, 2).learners["here"]))
+        # Only the learner that ran in this process is told that its episodes were not isolated.
+        [not_isolated] = here.pop("warnings")
+        assert "caller's process" in not_isolated and paid.pop("warnings") == []
         assert paid == here | {key: paid[key] for key in ("track", "command")}
 
         with start(write_sweep(algorithms=["my_own:train"], **gated), "remote") as client:
