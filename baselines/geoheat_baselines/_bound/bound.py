@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from geoheat_baselines._bound.search import least_totals
-from geoheat_baselines._episodes import Purpose, trials
+from geoheat_baselines._bound.search import SearchResult, least_totals
+from geoheat_baselines._episodes import Purpose, Trial, trials
 from geoheat_baselines._scoring import (
     Interval,
     Luck,
@@ -31,14 +31,31 @@ from geoheat_env._support import (
     write_archive,
 )
 
+KIND = "bound"
 FORMAT_VERSION = 1
-_DEFAULT_STEPS, _DEFAULT_BEAM, _WIDENING = 400 * 72, 256, 4
-# Up to this horizon, a beam that holds every plan is quick. At most four actions are feasible.
+
+# By default, the episodes have as many steps in all as 400 of the paper's. Where each episode has
+# its own date, each also needs a solve of its own, so there are fewer.
+_MOST_EPISODES = 400
+_MOST_DATED_EPISODES = 40
+_DEFAULT_STEPS = _MOST_EPISODES * 72
+# Fewer episodes than this may be far from typical.
+_FEWEST_EPISODES = 6
+
+_DEFAULT_BEAM = 256
+# Each search is this many times wider than the one before it.
+_WIDENING = 4
+# Up to this horizon, a beam that holds every plan is quick.
 _SHORT_STEPS = 7
-_FINER, _MOST_FINER_NODE_STEPS = 1.5, 4e8
+_MOST_FEASIBLE_ACTIONS = 4
+
+# A finer grid gives a tighter bound. It is the default up to this many nodes times steps, which
+# solve in seconds.
+_FINER_RESOLUTION = 1.5
+_MOST_FINER_NODE_STEPS = 4e8
+
 # The search has settled if its last widening lowered the figure by less than this share of it.
 _SETTLED_SHARE = 0.001
-_FEWEST_EPISODES = 6
 
 
 class BoundWarning(UserWarning):
@@ -100,9 +117,12 @@ class LowerBound:
         """Whether the search is complete, or has all but stopped falling, and lies below `dp`."""
         if self.proven:
             return True
-        fall_eur = (self.totals_eur[-2] - self.totals_eur[-1]).mean() if self.beams[1:] else np.inf
+        if len(self.beams) == 1:
+            return False
+        last_fall_eur = (self.totals_eur[-2] - self.totals_eur[-1]).mean()
+        above_dp_eur = self.lower_bound_eur - self.dp_cost_eur
         negligible_eur = _SETTLED_SHARE * np.abs(self.dp_costs_eur).mean()
-        return bool(max(fall_eur, self.lower_bound_eur - self.dp_cost_eur) <= negligible_eur)
+        return bool(max(last_fall_eur, above_dp_eur) <= negligible_eur)
 
     @property
     def is_current(self) -> bool:
@@ -124,15 +144,18 @@ class LowerBound:
         upper = format_interval(self.dp_cost_eur, mean_interval(self.dp_costs_eur))
         gap = format_interval(self.gap_pct, self.gap_ci95_pct)
         episodes = len(self.dp_costs_eur)
-        marks = {
-            " It has not settled.": not self.settled,
-            " So few episodes may be far from typical.": episodes < _FEWEST_EPISODES,
-            " Other code computed it, so it may not hold: compute it again.": not self.is_current,
-        }
-        return (
+        sentences = [
             f"The optimum lies between the lower bound, {lower} EUR, and dp's cost, {upper} EUR: a "
-            f"gap of {gap} %, over {episodes:,} episodes. {self.rests_on}"
-        ) + "".join(mark for mark, true in marks.items() if true)
+            f"gap of {gap} %, over {episodes:,} episodes.",
+            self.rests_on,
+        ]
+        if not self.settled:
+            sentences.append("It has not settled.")
+        if episodes < _FEWEST_EPISODES:
+            sentences.append("So few episodes may be far from typical.")
+        if not self.is_current:
+            sentences.append("Other code computed it, so it may not hold: compute it again.")
+        return " ".join(sentences)
 
     def to_dict(self) -> dict[str, Any]:
         """Summarise the bound.
@@ -140,22 +163,21 @@ class LowerBound:
         Returns:
             What `geoheat bound --json` prints.
         """
-        names = (
-            "lower_bound_eur",
-            "lower_bound_ci95_eur",
-            "dp_cost_eur",
-            "gap_pct",
-            "gap_ci95_pct",
-        )
         by_beam = zip(self.beams, self.totals_eur.mean(axis=1).tolist(), strict=True)
         return {
             "scenario": self.scenario.name,
             "episodes": len(self.dp_costs_eur),
-            **{name: getattr(self, name) for name in ("seed", "resolution", *names)},
-            **{
-                name: getattr(self, name)
-                for name in ("proven", "settled", "is_current", "rests_on")
-            },
+            "seed": self.seed,
+            "resolution": self.resolution,
+            "lower_bound_eur": self.lower_bound_eur,
+            "lower_bound_ci95_eur": self.lower_bound_ci95_eur,
+            "dp_cost_eur": self.dp_cost_eur,
+            "gap_pct": self.gap_pct,
+            "gap_ci95_pct": self.gap_ci95_pct,
+            "proven": self.proven,
+            "settled": self.settled,
+            "is_current": self.is_current,
+            "rests_on": self.rests_on,
             "by_beam": [{"beam": beam, "lower_bound_eur": eur} for beam, eur in by_beam],
             "clairvoyant_cost_eur": float(self.clairvoyant_costs_eur.mean()),
         }
@@ -169,11 +191,21 @@ class LowerBound:
         Raises:
             GeoHeatError: if the file cannot be written.
         """
-        header = {key: value for key, value in vars(self).items() if key not in _ARRAYS}
-        header |= {"scenario": self.scenario.to_dict(), "fingerprint": self.scenario.fingerprint}
-        write_archive(
-            path, "bound", FORMAT_VERSION, header, {key: getattr(self, key) for key in _ARRAYS}
-        )
+        header = {
+            "scenario": self.scenario.to_dict(),
+            "seed": self.seed,
+            "resolution": self.resolution,
+            "beams": self.beams,
+            "proven": self.proven,
+            "solver": self.solver,
+            "fingerprint": self.scenario.fingerprint,
+        }
+        arrays = {
+            "totals_eur": self.totals_eur,
+            "dp_costs_eur": self.dp_costs_eur,
+            "clairvoyant_costs_eur": self.clairvoyant_costs_eur,
+        }
+        write_archive(path, KIND, FORMAT_VERSION, header, arrays)
 
     @classmethod
     def load(cls, path: PathLike) -> "LowerBound":
@@ -188,14 +220,19 @@ class LowerBound:
         Raises:
             GeoHeatError: if the file is damaged, of another kind, or from a newer release.
         """
-        header, arrays = read_archive(path, "bound", FORMAT_VERSION)
-        with refusing_damage(path, "bound"):
-            plain: dict = {key: header[key] for key in ("seed", "resolution", "beams", "proven")}
-            plain["solver"] = header.get("solver")
-            return cls(stored_scenario(header), **plain, **cast(dict, arrays))
-
-
-_ARRAYS = ("totals_eur", "dp_costs_eur", "clairvoyant_costs_eur")
+        header, arrays = read_archive(path, KIND, FORMAT_VERSION)
+        with refusing_damage(path, KIND):
+            return cls(
+                scenario=stored_scenario(header),
+                seed=header["seed"],
+                resolution=header["resolution"],
+                beams=header["beams"],
+                totals_eur=arrays["totals_eur"],
+                dp_costs_eur=arrays["dp_costs_eur"],
+                clairvoyant_costs_eur=arrays["clairvoyant_costs_eur"],
+                proven=header["proven"],
+                solver=header.get("solver"),
+            )
 
 
 def lower_bound(
@@ -235,40 +272,89 @@ def lower_bound(
         (True, True)
     """
     scenario = load_scenario(scenario)
-    steps, drawn = scenario.time.steps, pool_for(scenario).drawn
     if episodes is None:
-        episodes = min(max(_DEFAULT_STEPS // steps, _FEWEST_EPISODES), 40 if drawn else 400)
+        episodes = _default_episodes(scenario)
     if beam is None:
-        beam = max(_DEFAULT_BEAM, 4 ** (steps - 1)) if steps <= _SHORT_STEPS else _DEFAULT_BEAM
+        beam = _default_beam(scenario.time.steps)
     if resolution is None:
-        is_small = make_scheme(scenario, "dp", _FINER).grid.nodes * steps <= _MOST_FINER_NODE_STEPS
-        resolution = _FINER if is_small and not drawn else 1.0
-    beams = [whole_number("beam", beam, 1)]
+        resolution = _default_resolution(scenario)
+    beams = _widening_beams(whole_number("beam", beam, 1))
+    all_trials = trials(scenario, whole_number("episodes", episodes, 2), seed, Purpose.EVALUATION)
+
+    # One trial reports its steps as progress. Several report the trials that are done.
+    if len(all_trials) == 1:
+        results = [_bound_trial(all_trials[0], beams, resolution, progress)]
+    else:
+        results = []
+        for trial in all_trials:
+            results.append(_bound_trial(trial, beams, resolution, progress=None))
+            if progress:
+                progress(len(results), len(all_trials))
+
+    bound = LowerBound(
+        scenario=scenario,
+        seed=int(seed),
+        resolution=float(resolution),
+        beams=beams,
+        totals_eur=np.hstack([result.search.totals_eur for result in results]),
+        dp_costs_eur=np.hstack([result.dp_costs_eur for result in results]),
+        clairvoyant_costs_eur=np.hstack([result.search.clairvoyant_eur for result in results]),
+        proven=all(result.search.is_complete for result in results),
+        solver=solver_digest(),
+    )
+    if not bound.settled:
+        warnings.warn(_unsettled_message(bound), BoundWarning, stacklevel=2)
+    return bound
+
+
+class _TrialResult(NamedTuple):
+    search: SearchResult
+    dp_costs_eur: np.ndarray
+
+
+def _bound_trial(
+    trial: Trial, beams: Sequence[int], resolution: float, progress: Progress | None
+) -> _TrialResult:
+    for_penalty = solve(trial.scenario, resolution=resolution)
+    dp = for_penalty if resolution == 1 else solve(trial.scenario)
+    # The values of the finer grid remove more of the noise in dp's costs.
+    finer = for_penalty if resolution > 1 else dp
+    with single_threaded_blas():
+        search = least_totals(Luck(for_penalty, trial), trial, beams, progress)
+        _, dp_costs_eur, _ = costs_without_luck(dp, trial, Luck(finer, trial))
+    return _TrialResult(search, dp_costs_eur)
+
+
+def _default_episodes(scenario: Scenario) -> int:
+    most = _MOST_DATED_EPISODES if pool_for(scenario).drawn else _MOST_EPISODES
+    return min(max(_DEFAULT_STEPS // scenario.time.steps, _FEWEST_EPISODES), most)
+
+
+def _default_beam(steps: int) -> int:
+    if steps > _SHORT_STEPS:
+        return _DEFAULT_BEAM
+    # The last step drops no plan, so the beam need not hold its branches.
+    return max(_DEFAULT_BEAM, _MOST_FEASIBLE_ACTIONS ** (steps - 1))
+
+
+def _default_resolution(scenario: Scenario) -> float:
+    if pool_for(scenario).drawn:
+        return 1.0
+    nodes = make_scheme(scenario, "dp", _FINER_RESOLUTION).grid.nodes
+    return _FINER_RESOLUTION if nodes * scenario.time.steps <= _MOST_FINER_NODE_STEPS else 1.0
+
+
+def _widening_beams(widest: int) -> list[int]:
+    """From a width of 1 up to `widest`."""
+    beams = [widest]
     while beams[0] > 1:
         beams.insert(0, max(beams[0] // _WIDENING, 1))
-    every, parts = (
-        trials(scenario, whole_number("episodes", episodes, 2), seed, Purpose.EVALUATION),
-        [],
+    return beams
+
+
+def _unsettled_message(bound: LowerBound) -> str:
+    by_beam = ", ".join(f"{eur:.2f}" for eur in bound.totals_eur.mean(axis=1))
+    return (
+        f"the bound has not settled: as the search widened it went {by_beam} EUR, beside dp's "
+        f"{bound.dp_cost_eur:.2f}. The true bound may be lower. Widen the beam, or refine the grid."
     )
-    for done, trial in enumerate(every, 1):
-        values = solve(trial.scenario, resolution=resolution)
-        reference = values if resolution == 1 else solve(trial.scenario)
-        with single_threaded_blas():
-            found = least_totals(Luck(values, trial), trial, beams, None if every[1:] else progress)
-            # The better values remove more of dp's luck.
-            luck = Luck(values if resolution > 1 else reference, trial)
-            parts.append((*found, costs_without_luck(reference, trial, luck)[1]))
-        if progress and every[1:]:
-            progress(done, len(every))
-    totals_eur, clairvoyant_eur, complete, dp_eur = map(np.hstack, zip(*parts, strict=True))
-    results = (totals_eur, dp_eur, clairvoyant_eur, bool(complete.all()))
-    bound = LowerBound(scenario, int(seed), float(resolution), beams, *results, solver_digest())
-    if not bound.settled:
-        moves = ", ".join(f"{row['lower_bound_eur']:.2f}" for row in bound.to_dict()["by_beam"])
-        message = (
-            f"the bound has not settled: as the search widened it went {moves} EUR, beside dp's "
-            f"{bound.dp_cost_eur:.2f}. The true bound may be lower. "
-            "Widen the beam, or refine the grid."
-        )
-        warnings.warn(message, BoundWarning, stacklevel=2)
-    return bound

@@ -14,10 +14,10 @@ from geoheat_baselines._solvers import (
     ExpectedValues,
     Grid,
     MultilinearScheme,
+    Queries,
     reference_grid,
 )
 from geoheat_env import Action, GeoHeatError, Scenario
-from geoheat_env._mdp import tables_for
 from geoheat_env._physics import DEMAND, NOISES, PRICE, TANK
 
 # Episodes are planned side by side, as many as make a table of about the reference's size.
@@ -34,25 +34,40 @@ class _KnownNoiseScheme(MultilinearScheme):
     def __init__(
         self, scenario: Scenario, grid: Grid, starts: np.ndarray, noise: np.ndarray
     ) -> None:
-        super().__init__(scenario, replace(grid, demand=np.zeros(len(starts)), price=np.zeros(1)))
+        steps, episodes, _ = noise.shape
+        grid = replace(grid, demand=np.arange(episodes, dtype=float), price=np.zeros(1))
+        super().__init__(scenario, grid)
         self._noise = noise
-        self._outside = np.empty((len(noise), TANK, len(starts)))
+        # No action changes demand or price, so any action gives their paths.
+        self._demand_kw = np.empty((steps, episodes))
+        self._price = np.empty((steps, episodes))
+        waiting = np.full(episodes, Action.WAIT)
         states = starts
-        for step, draws in enumerate(noise):
-            self._outside[step] = states[:, :TANK].T
-            states, _ = self.tables.advance(step, states, np.full(len(states), Action.WAIT), draws)
+        for step in range(steps):
+            self._demand_kw[step] = states[:, DEMAND]
+            self._price[step] = states[:, PRICE]
+            states, _ = self.tables.advance(step, states, waiting, noise[step])
 
     def expectation(self, step: int, next_values: np.ndarray) -> np.ndarray:
         return next_values
 
     def back_up(self, step: int, table: np.ndarray) -> np.ndarray:
-        demand, price = self._outside[step, DEMAND], self._outside[step, PRICE:]
-        return self._back_up(step, table, DemandLevels(demand, price, self._shocks(step)))
+        levels = DemandLevels(
+            demand_kw=self._demand_kw[step],
+            price=self._price[step].reshape(1, -1),
+            tank_shifts_k=self._tank_noise_k(step),
+        )
+        return self.back_up_levels(step, table, levels)
 
     def q_values(self, step: int, table: np.ndarray, states: np.ndarray) -> np.ndarray:
-        return self._look_ahead(step, table, states, np.arange(len(states)), self._shocks(step))
+        """`states` has one row for each episode, in their order."""
+        queries = Queries(
+            states=states, on_demand_axis=self.grid.demand, tank_shifts_k=self._tank_noise_k(step)
+        )
+        return self.look_ahead(step, table, queries)
 
-    def _shocks(self, step: int) -> np.ndarray:
+    def _tank_noise_k(self, step: int) -> np.ndarray:
+        """What the noise adds to the next tank, [episode, action]."""
         return self._noise[step] @ self.tables.transition[step, :, -NOISES:, TANK].T
 
 
@@ -64,23 +79,30 @@ class ForesightPolicy(Policy):
 
     def __init__(self, scenario: Scenario, paths: Paths) -> None:
         super().__init__(scenario)
-        tables, grid = tables_for(scenario), reference_grid(scenario)
-        tanks = _TANK_REFINEMENT * (len(grid.tank) - 1) + 1
-        grid = replace(grid, tank=np.linspace(grid.tank[0], grid.tank[-1], tanks))
-        self._ranks = np.empty((*paths.noise.shape[:2], len(Action)), np.int8)
-        for first in range(0, len(paths.starts), _EPISODES_AT_ONCE):
+        grid = reference_grid(scenario)
+        tank_intervals = _TANK_REFINEMENT * (len(grid.tank) - 1)
+        grid = replace(grid, tank=np.linspace(grid.tank[0], grid.tank[-1], tank_intervals + 1))
+        steps, episodes, _ = paths.noise.shape
+        self._ranks = np.empty((steps, episodes, len(Action)), np.int8)
+        for first in range(0, episodes, _EPISODES_AT_ONCE):
             batch = slice(first, first + _EPISODES_AT_ONCE)
-            states, noise = paths.starts[batch], paths.noise[:, batch]
-            scheme = _KnownNoiseScheme(scenario, grid, states, noise)
-            solved = ExpectedValues.solve(scheme)
-            for step, draws in enumerate(noise):
-                ranks = scheme.q_values(step, solved[step], states).argsort().argsort()
-                self._ranks[step, batch] = ranks
-                actions = cheapest_feasible(ranks.astype(float), self.operator.mask(step, states))
-                states, _ = tables.advance(step, states, actions, draws)
+            self._ranks[:, batch] = self._plan(grid, paths.starts[batch], paths.noise[:, batch])
 
     def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
         steps, _ = self.operator.decode(observations)
         if len(steps) != self._ranks.shape[1]:
             raise GeoHeatError("foresight acts only on the whole batch of episodes that it planned")
         return cheapest_feasible(self._ranks[steps[0]].astype(float), masks)
+
+    def _plan(self, grid: Grid, starts: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """Each action's rank along the cheapest path, [step, episode, action]. The best has 0."""
+        scheme = _KnownNoiseScheme(self.scenario, grid, starts, noise)
+        solved = ExpectedValues.solve(scheme)
+        ranks = np.empty((len(noise), len(starts), len(Action)))
+        states = starts
+        for step in range(len(noise)):
+            cheapest_first = scheme.q_values(step, solved[step], states).argsort()
+            ranks[step] = cheapest_first.argsort()
+            actions = cheapest_feasible(ranks[step], self.operator.mask(step, states))
+            states, _ = scheme.tables.advance(step, states, actions, noise[step])
+        return ranks

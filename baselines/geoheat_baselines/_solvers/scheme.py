@@ -2,35 +2,35 @@
 
 import functools
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
+from geoheat_baselines._solvers.assumptions import checked_tables
 from geoheat_baselines._solvers.grid import Grid
+from geoheat_baselines._solvers.rules import CONSTANT, COST, StepRules, limits_of
 from geoheat_env import Scenario
-from geoheat_env._mdp import MaskTest, tables_for
-from geoheat_env._physics import NOISES, STORAGE, terminal_cost_eur
+from geoheat_env._physics import STORAGE, terminal_cost_eur
 
-
-class StepRules(NamedTuple):
-    """One step of `StepTables`, as the solvers' kernels take it."""
-
-    maps: np.ndarray
-    mask_test: MaskTest
-    mask_offsets: np.ndarray
+# Volatilities that agree to this many digits share their weights. So the same hour of another day
+# finds them again, although its sine was rounded otherwise.
+_VOLATILITY_DIGITS = 9
 
 
 class Scheme(ABC):
     """One Bellman step, in two halves: `expectation` over the noise, then `back_up` over actions.
 
-    Solutions keep the table between the halves, as it yields every action's value.
+    What lies between the halves is the step's table. Solutions keep the tables and not the values,
+    as a table yields the value of every action.
     """
 
     name: ClassVar[str]
 
     def __init__(self, scenario: Scenario, grid: Grid) -> None:
-        self.scenario, self.grid = scenario, grid
-        self.tables = tables_for(scenario)
+        self.scenario = scenario
+        self.grid = grid
+        self.tables = checked_tables(scenario)
+        self.limits = limits_of(self.tables)
 
     @property
     def table_shape(self) -> tuple[int, ...]:
@@ -39,16 +39,6 @@ class Scheme(ABC):
     @functools.cached_property
     def storage_states(self) -> np.ndarray:
         return self.grid.storage_states()
-
-    def rules(self, step: int) -> StepRules:
-        tables = self.tables
-        return StepRules(tables.transition[step], tables.mask_test, tables.mask_offsets[step])
-
-    def terminal_values(self) -> np.ndarray:
-        grid = self.grid
-        storage_c = self.storage_states[:, 0, None, None, None]
-        costs = terminal_cost_eur(grid.tank, storage_c, self.tables.terminal_prices)
-        return np.ascontiguousarray(np.broadcast_to(costs, grid.shape), np.float32)
 
     @abstractmethod
     def expectation(self, step: int, next_values: np.ndarray) -> np.ndarray:
@@ -60,28 +50,35 @@ class Scheme(ABC):
 
     @abstractmethod
     def q_values(self, step: int, table: np.ndarray, states: np.ndarray) -> np.ndarray:
-        """Each action's cost to go from `states`, (states, 5), before the states' own mask."""
+        """Each action's cost to go from `states`, [state, action], before the states' own mask."""
 
-    def _means(self, step: int, states: np.ndarray) -> np.ndarray:
-        """The mean next state and the cost of each action: (5, states, state + 1)."""
-        maps = self.tables.transition[step, :, :-NOISES]
-        return states @ maps[:, :-1] + maps[:, -1:]
+    def terminal_values(self) -> np.ndarray:
+        storage_c = self.storage_states[:, 0].reshape(-1, 1, 1, 1)
+        costs_eur = terminal_cost_eur(self.grid.tank, storage_c, self.tables.terminal_prices)
+        return np.ascontiguousarray(np.broadcast_to(costs_eur, self.grid.shape), np.float32)
+
+    def rules(self, step: int) -> StepRules:
+        return StepRules(
+            maps=self.tables.transition[step],
+            limits=self.limits,
+            margin_k=self.tables.margin_k[step],
+        )
+
+    def mean_outcomes(self, step: int, states: np.ndarray) -> np.ndarray:
+        """The mean next state and then the cost, [action, state, result]."""
+        maps = self.tables.transition[step]
+        return states @ maps[:, :CONSTANT] + maps[:, CONSTANT, None]
+
+    def next_storage_indices(self, step: int, action: int, storage: np.ndarray) -> np.ndarray:
+        """Where `action` takes each row of `storage`, as fractional indices [axis, row].
+
+        This is `rules.next_storage` for NumPy, and assumes the same.
+        """
+        to_storage = self.tables.transition[step, action, :, STORAGE:COST]
+        moved = storage @ to_storage[STORAGE:CONSTANT] + to_storage[CONSTANT]
+        return self.grid.storage_indices(moved)
 
 
-def fractional_index(axis: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Where `values` lie along an evenly spaced axis, held at its ends."""
-    return np.minimum(np.maximum((values - axis[0]) * nodes_per_unit(axis), 0.0), len(axis) - 1.0)
-
-
-def nodes_per_unit(axis: np.ndarray) -> float:
-    return (len(axis) - 1) / (axis[-1] - axis[0]) if len(axis) > 1 else 0.0
-
-
-def storage_after(grid: Grid, step_map: np.ndarray, storage: np.ndarray) -> np.ndarray:
-    """Fractional indices along each storage axis after one action: (axes, states)."""
-    moved = (
-        storage @ step_map[STORAGE : -1 - NOISES, STORAGE:-1] + step_map[-1 - NOISES, STORAGE:-1]
-    )
-    along = grid.storage_positions(moved).T
-    pairs = zip(along, grid.storage, strict=True)
-    return np.array([np.interp(values, axis, np.arange(len(axis))) for values, axis in pairs])
+def rounded_volatilities(volatilities: np.ndarray) -> tuple[float, ...]:
+    """A key under which to keep the weights of a step's noise."""
+    return tuple(float(f"{volatility:.{_VOLATILITY_DIGITS}g}") for volatility in volatilities)

@@ -1,4 +1,4 @@
-"""Solving a scenario, and the solution as a policy and as a file."""
+"""Solving a scenario, and the solution as a policy."""
 
 from pathlib import Path
 from typing import Any
@@ -7,34 +7,24 @@ import numpy as np
 
 from geoheat_baselines._episodes import Policy, cheapest_feasible
 from geoheat_baselines._solvers.export import DiscreteStep, export_step
-from geoheat_baselines._solvers.grid import Grid
-from geoheat_baselines._solvers.grid_design import paper_grid, reference_grid
 from geoheat_baselines._solvers.induction import ExpectedValues, check_fits_in_memory
-from geoheat_baselines._solvers.interpolating.scheme import InterpolatingScheme
-from geoheat_baselines._solvers.rounding.scheme import RoundingScheme
+from geoheat_baselines._solvers.methods import make_scheme
 from geoheat_baselines._solvers.scheme import Scheme
-from geoheat_env import Action, GeoHeatError, load_scenario
+from geoheat_baselines._solvers.solution_file import read_solution, write_solution
+from geoheat_env import GeoHeatError
 from geoheat_env._mdp import checked_states, checked_steps
-from geoheat_env._scenario import ScenarioLike, check_fits, one_week, stored_scenario
+from geoheat_env._scenario import ScenarioLike
 from geoheat_env._support import (
     PathLike,
     Progress,
     cached,
     code_digest,
     digest,
-    read_archive,
-    refusing_damage,
     single_threaded_blas,
-    unknown,
-    write_archive,
 )
 
-FORMAT_VERSION = 1
+# The predicted cost is the mean value of this many starts.
 _STARTS = 2000
-_SCHEMES: dict[str, tuple[Any, Any]] = {
-    InterpolatingScheme.name: (InterpolatingScheme, reference_grid),
-    RoundingScheme.name: (RoundingScheme, paper_grid),
-}
 
 
 class Solution(Policy):
@@ -44,13 +34,18 @@ class Solution(Policy):
     operator's; `solution.operator.state(...)` and `.decode(observation)` make them.
 
     Args:
-        scheme, tables: internal. Get a solution from `solve` or `load_solution`.
+        scheme, tables, made_with: internal. Get a solution from `solve` or `load_solution`.
     """
 
-    def __init__(self, scheme: Scheme, tables: ExpectedValues) -> None:
+    def __init__(
+        self, scheme: Scheme, tables: ExpectedValues, made_with: dict[str, Any] | None = None
+    ) -> None:
         super().__init__(scheme.scenario)
-        self._scheme, self._expected = scheme, tables
-        self._made_with: dict[str, Any] = {}  # A saved solution may be from any release.
+        self._scheme = scheme
+        self._expected = tables
+        # A saved solution may be from any release, and does not say how it was made.
+        self._made_with = made_with or {}
+        self._last_step = scheme.scenario.time.steps - 1
 
     @property
     def method(self) -> str:
@@ -85,9 +80,7 @@ class Solution(Policy):
             GeoHeatError: if a step or a state is invalid.
         """
         states = checked_states(states, self.operator.state_size)
-        steps = np.broadcast_to(
-            checked_steps(step, self.scenario.time.steps - 1), states.shape[:-1]
-        )
+        steps = np.broadcast_to(checked_steps(step, self._last_step), states.shape[:-1])
         q_values = self._look_ahead(steps.ravel(), states.reshape(-1, states.shape[-1]))
         masks = self.operator.mask(steps, states)
         return np.where(masks, q_values.reshape(masks.shape), np.inf)
@@ -105,16 +98,17 @@ class Solution(Policy):
         Raises:
             GeoHeatError: if a step or a state is invalid.
         """
-        states, last = checked_states(states, self.operator.state_size), self.scenario.time.steps
-        steps = np.broadcast_to(checked_steps(step, last), states.shape[:-1])
+        states = checked_states(states, self.operator.state_size)
+        horizon = self.scenario.time.steps
+        steps = np.broadcast_to(checked_steps(step, horizon), states.shape[:-1])
         values = np.array(self.operator.terminal_cost_eur(states))
-        going = steps < last
-        q_values = self._look_ahead(steps[going], states[going])
-        best = np.where(self.operator.mask(steps[going], states[going]), q_values, np.inf).min(
-            axis=1
-        )
+        running = steps < horizon
+        q_values = self._look_ahead(steps[running], states[running])
+        masks = self.operator.mask(steps[running], states[running])
+        least_feasible = np.where(masks, q_values, np.inf).min(axis=1)
         # The paper's policy table may hold no action that is feasible at the true state.
-        values[going] = np.where(np.isfinite(best), best, q_values.min(axis=1))
+        has_feasible = np.isfinite(least_feasible)
+        values[running] = np.where(has_feasible, least_feasible, q_values.min(axis=1))
         return values
 
     def predicted_cost_eur(self) -> float:
@@ -138,7 +132,7 @@ class Solution(Policy):
         Raises:
             GeoHeatError: if the step is invalid.
         """
-        step = int(checked_steps(step, self.scenario.time.steps - 1))
+        step = int(checked_steps(step, self._last_step))
         return self._scheme.back_up(step, self._expected[step]).ravel()
 
     def export(self, step: int = 0) -> DiscreteStep:
@@ -153,7 +147,7 @@ class Solution(Policy):
         Raises:
             GeoHeatError: if the step is invalid, or the matrices do not fit in memory.
         """
-        return export_step(self._scheme, int(checked_steps(step, self.scenario.time.steps - 1)))
+        return export_step(self._scheme, int(checked_steps(step, self._last_step)))
 
     def share_outside_grid(self, states: np.ndarray) -> np.ndarray:
         """How well the grid covers some states.
@@ -172,7 +166,7 @@ class Solution(Policy):
 
     def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
         steps, states = self.operator.decode(observations)
-        steps = np.minimum(steps, self.scenario.time.steps - 1)
+        steps = np.minimum(steps, self._last_step)
         return cheapest_feasible(self._look_ahead(steps, states), masks)
 
     def save(self, path: PathLike) -> None:
@@ -184,24 +178,15 @@ class Solution(Policy):
         Raises:
             GeoHeatError: if the file cannot be written.
         """
-        header = {
-            "method": self.method,
-            "scenario": self.scenario.to_dict(),
-            "fingerprint": self.scenario.fingerprint,
-            "checkpoints": list(self._expected.checkpoints),
-        }
-        tables = {f"table_{step}": table for step, table in self._expected.checkpoints.items()}
-        arrays = self._scheme.grid.arrays | tables
-        write_archive(path, "solution", FORMAT_VERSION, header, arrays)
+        write_solution(self._expected, path)
 
     def _look_ahead(self, steps: np.ndarray, states: np.ndarray) -> np.ndarray:
-        if len(steps) and (steps == steps[0]).all():
-            return self._scheme.q_values(int(steps[0]), self._expected[int(steps[0])], states)
-        q_values = np.empty((len(states), len(Action)))
-        for step in np.unique(steps).tolist():
-            now = steps == step
-            q_values[now] = self._scheme.q_values(step, self._expected[step], states[now])
-        return q_values
+        return self._expected.q_values(steps, states)
+
+
+def expected_values_of(solution: Solution) -> ExpectedValues:
+    """A solution's tables and scheme, for the project's own code. Users have no need of them."""
+    return solution._expected
 
 
 def solve(
@@ -231,7 +216,8 @@ def solve(
         The solution, which is also a policy.
 
     Raises:
-        GeoHeatError: if an argument is invalid, or the grid does not fit in memory.
+        GeoHeatError: if an argument is invalid, the grid does not fit in memory, or the physics
+            has a term that the solver cannot follow.
 
     Examples:
         >>> reference = solve({"time": {"steps": 2}, "storage": {"order": 2}})
@@ -241,22 +227,26 @@ def solve(
     """
     scheme = make_scheme(scenario, method, resolution)
     check_fits_in_memory(scheme)
+    expected = _cached_or_solved(scheme, progress) if cache else _solved(scheme, progress)
+    made_with = {"resolution": float(resolution), "solver": solver_digest()}
+    return Solution(scheme, expected, made_with)
 
-    def build() -> Solution:
-        with single_threaded_blas():
-            return Solution(scheme, ExpectedValues.solve(scheme, progress))
 
-    def load(path: Path) -> Solution:
-        stored = load_solution(path, scheme.scenario)
-        if stored.method != method or stored._scheme.table_shape != scheme.table_shape:
+def _solved(scheme: Scheme, progress: Progress | None) -> ExpectedValues:
+    with single_threaded_blas():
+        return ExpectedValues.solve(scheme, progress)
+
+
+def _cached_or_solved(scheme: Scheme, progress: Progress | None) -> ExpectedValues:
+    def load(path: Path) -> ExpectedValues:
+        stored = read_solution(path, scheme.scenario)
+        if stored.scheme.name != scheme.name or stored.scheme.table_shape != scheme.table_shape:
             raise GeoHeatError(f"{path} holds another method or grid")
-        return Solution(scheme, ExpectedValues(scheme, stored._expected.checkpoints))
+        return ExpectedValues(scheme, stored.checkpoints)
 
-    key = digest([[array.tolist() for array in scheme.grid.arrays.values()], solver_digest()])
-    name = f"{method}-{scheme.scenario.fingerprint}-{key}.npz"
-    solution = cached(name, load, build, Solution.save) if cache else build()
-    solution._made_with = {"resolution": float(resolution), "solver": solver_digest()}
-    return solution
+    grid = [array.tolist() for array in scheme.grid.arrays.values()]
+    name = f"{scheme.name}-{scheme.scenario.fingerprint}-{digest([grid, solver_digest()])}.npz"
+    return cached(name, load, lambda: _solved(scheme, progress), write_solution)
 
 
 def load_solution(path: PathLike, scenario: ScenarioLike | None = None) -> Solution:
@@ -272,36 +262,8 @@ def load_solution(path: PathLike, scenario: ScenarioLike | None = None) -> Solut
     Raises:
         GeoHeatError: if the file is damaged, from a newer release, or for another scenario.
     """
-    header, arrays = read_archive(path, "solution", FORMAT_VERSION)
-    with refusing_damage(path, "solution"):
-        own = stored_scenario(header)
-        if scenario is not None:
-            check_fits(str(path), own, load_scenario(scenario))
-        modes = (arrays[f"storage_axis_{axis}"] for axis in range(1, own.storage.order))
-        storage = (arrays["storage"], *modes)
-        axes = (arrays["demand"], arrays["price"], arrays["tank"], storage)
-        grid = Grid(*axes, arrays["projection"], arrays["reach"])
-        scheme = _SCHEMES[header["method"]][0](own, grid)
-        checkpoints = {int(step): arrays[f"table_{step}"] for step in header["checkpoints"]}
-        # The kernels check no bounds, so the shapes must be right.
-        whole = {0, own.time.steps - 1} <= checkpoints.keys() and len(grid.tank) > 1
-        shapes = {(table.shape, table.dtype.name) for table in checkpoints.values()}
-        order = own.storage.order
-        whole &= grid.projection.shape == (order, order)
-        whole &= grid.extent.shape == (order, 2, len(storage[0]))
-        whole &= all((np.diff(axis) > 0).all() for axis in grid.axes.values())
-        if not whole or shapes != {(scheme.table_shape, "float32")}:
-            raise ValueError("its tables do not match its grid")
-    return Solution(scheme, ExpectedValues(scheme, checkpoints))
-
-
-def make_scheme(scenario: ScenarioLike, method: str, resolution: float) -> Scheme:
-    if method not in _SCHEMES:
-        raise unknown("method", method, _SCHEMES)
-    scheme, make_grid = _SCHEMES[method]
-    loaded = one_week(load_scenario(scenario))
-    with single_threaded_blas():
-        return scheme(loaded, make_grid(loaded, resolution))
+    expected = read_solution(path, scenario)
+    return Solution(expected.scheme, expected)
 
 
 def solver_digest() -> str:

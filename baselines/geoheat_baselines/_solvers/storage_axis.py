@@ -10,9 +10,11 @@ where finest(b) resolves what one step does to the storage there.
 """
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
+from geoheat_baselines._solvers.rules import CONSTANT, COST
 from geoheat_env._mdp import StepTables
 from geoheat_env._physics import (
     BOUND_IN_DEVIATIONS,
@@ -25,57 +27,84 @@ from geoheat_env._physics import (
     stationary_deviations,
 )
 
-# Over `_DAYS_STEPS` steps. The added variance sums over an episode, so a longer one grows slower.
-_GROWTH, _GROWTH_POWER, _DAYS_STEPS = 0.2, -0.22, 72
+# The growth is this up to a horizon of `_SHORT_STEPS`. The added variance sums over an episode, so
+# in a longer one the growth shrinks, by this power of the length.
+_GROWTH = 0.2
+_SHORT_STEPS = 72
+_GROWTH_POWER = -0.22
 _GROWTH_OUT_OF_REACH = 0.5
 # At the lower limit, the ground regains only a part of the heat pump's move in each step.
 _INTERVALS_PER_MOVE = 3
-# Fuel's cost over the heat pump's. At 5 to 7, the usual nodes add about 0.3% to a season's bill.
+# The value bends sharply if fuel's heat costs this many times the heat pump's. At 5 to 7 times, the
+# usual nodes add about 0.3% to a season's bill, so a sharp bend gets a finer axis.
 _SHARP_COST_RATIO = 3
-_FINEST_SHARE, _PIECES = 1e-4, 20_000
+_SHARP_REFINEMENT = 2
+# No interval is below this share of the axis, however little a step moves the storage.
+_FINEST_SHARE = 1e-4
+# The formula is integrated in this many pieces, which is two for each of the finest intervals.
+_PIECES = 20_000
+
+
+class StorageMoves(NamedTuple):
+    """How far a step of the heat pump, and one of storing, move a half full storage."""
+
+    draw_k: float
+    store_k: float
+
+
+class _Bend(NamedTuple):
+    at_c: float
+    finest_k: float
+
+
+class _TerminalPrices(NamedTuple):
+    """The storage's row of `StepTables.terminal_prices`."""
+
+    target_c: float
+    penalty_eur_per_k: float
+    liquidation_eur_per_k: float
 
 
 def storage_axis(tables: StepTables, visited_c: np.ndarray, resolution: float) -> np.ndarray:
     """From end to end of the limits, the ground's temperatures and `visited_c`."""
     storage = tables.scenario.storage
-    (draw_k, store_k), length = moves_k(tables), max(tables.steps / _DAYS_STEPS, 1)
-    pays = _heat_pump_can_pay(tables)
-    # A drained storage goes on cooling a little. Held at the grid's end, it would get free heat.
-    lowest_c = storage.min_c - pays * draw_k / 2
-    ends_c = [lowest_c, storage.max_c, *storage.ground_c.limits, *visited_c]
-    along_c = np.linspace(min(ends_c), max(ends_c), _PIECES + 1)
-    finer = 2 if bends_sharply(tables) else 1
-    growth = _GROWTH * min(length**_GROWTH_POWER, 1 / finer)
-    finest_k = [(storage.max_c, store_k)]
-    if pays:
-        finest_k.append((storage.min_c, draw_k / (finer * _INTERVALS_PER_MOVE)))
-    fixed_c = [along_c[0], along_c[-1]]
-    target_c, penalty, liquidation = tables.terminal_prices[1]
-    if penalty != liquidation and along_c[0] < target_c < along_c[-1]:
+    moves = storage_moves(tables)
+    relative_length = max(tables.steps / _SHORT_STEPS, 1)
+    refinement = _SHARP_REFINEMENT if bends_sharply(tables) else 1
+    growth = _GROWTH * min(relative_length**_GROWTH_POWER, 1 / refinement)
+
+    covered_c = [storage.min_c, storage.max_c, *storage.ground_c.limits, *visited_c]
+    bends = [_Bend(storage.max_c, moves.store_k)]
+    if _heat_pump_can_pay(tables):
+        bends.append(_Bend(storage.min_c, moves.draw_k / (refinement * _INTERVALS_PER_MOVE)))
+        # A drained storage goes on cooling a little. Held at the end, it would get free heat.
+        covered_c.append(storage.min_c - moves.draw_k / 2)
+    lowest_c = min(covered_c)
+    highest_c = max(covered_c)
+
+    required_nodes_c = [lowest_c, highest_c]
+    terminal = _terminal_prices(tables)
+    bends_at_target = terminal.penalty_eur_per_k != terminal.liquidation_eur_per_k
+    if bends_at_target and lowest_c < terminal.target_c < highest_c:
         # Back from the end, this bend spreads as a random walk does.
-        finest_k.append((target_c, length**0.5 * draw_k / _INTERVALS_PER_MOVE))
-        fixed_c.insert(1, target_c)
-    reach_c, least_k = _reach_c(tables, draw_k), _FINEST_SHARE * np.ptp(along_c)
-    by_bend_k = [max(finest, least_k) + growth * abs(along_c - c) for c, finest in finest_k]
-    out_of_reach_k = abs(along_c - np.clip(along_c, *reach_c))
-    intervals_k = np.min(by_bend_k, axis=0) + _GROWTH_OUT_OF_REACH * out_of_reach_k
-    index = np.append(0, np.cumsum(np.diff(along_c) * 2 / (intervals_k[1:] + intervals_k[:-1])))
-    nodes_c = [along_c[:1]]
-    for first, last in itertools.pairwise(np.interp(fixed_c, along_c, index)):
-        count = max(1, round(last - first))
-        usual_c = np.interp(np.linspace(first, last, count + 1), index, along_c)
-        # Other resolutions divide these intervals, so that doubling it halves each one.
-        places = np.linspace(0, count, max(1, round(count * resolution)) + 1)[1:]
-        nodes_c.append(np.interp(places, np.arange(count + 1), usual_c))
-    return np.concatenate(nodes_c)
+        finest_k = relative_length**0.5 * moves.draw_k / _INTERVALS_PER_MOVE
+        bends.append(_Bend(terminal.target_c, finest_k))
+        required_nodes_c = [lowest_c, terminal.target_c, highest_c]
+
+    along_c = np.linspace(lowest_c, highest_c, _PIECES + 1)
+    intervals_k = _wanted_intervals_k(along_c, bends, growth, _reach_c(tables))
+    return _place_nodes(along_c, intervals_k, required_nodes_c, resolution)
 
 
-def moves_k(tables: StepTables) -> tuple[float, float]:
-    """How far a step of the heat pump, and one of storing, move a half full storage."""
-    storage, maps = tables.scenario.storage, tables.transition[0, :, :, STORAGE]
-    after_c = (storage.min_c + storage.max_c) / 2 * maps[:, STORAGE] + maps[:, tables.size]
+def storage_moves(tables: StepTables) -> StorageMoves:
+    storage = tables.scenario.storage
+    half_full_c = (storage.min_c + storage.max_c) / 2
+    weights = tables.transition[0, :, :, STORAGE]
+    after_c = half_full_c * weights[:, STORAGE] + weights[:, CONSTANT]
     moved_k = np.abs(after_c - after_c[Action.WAIT])
-    return float(moved_k[Action.HEAT_PUMP]), float(moved_k[Action.STORE])
+    return StorageMoves(
+        draw_k=float(moved_k[Action.HEAT_PUMP]), store_k=float(moved_k[Action.STORE])
+    )
 
 
 def bends_sharply(tables: StepTables) -> bool:
@@ -84,39 +113,90 @@ def bends_sharply(tables: StepTables) -> bool:
     What the grid misses at the lower limit grows with that worth, and the bill with that cost.
     """
     min_c = tables.scenario.storage.min_c
-    if _reach_c(tables, moves_k(tables)[0])[0] >= min_c:
+    coldest_c, _ = _reach_c(tables)
+    if coldest_c >= min_c:
         return False
-    return bool(_pump_is_cheaper(tables, min_c, 0.0, _SHARP_COST_RATIO).mean() > 0.5)
+    is_far_cheaper = _pump_is_cheaper(tables, min_c, price_deviation=0.0, times=_SHARP_COST_RATIO)
+    return bool(is_far_cheaper.mean() > 0.5)
+
+
+def _wanted_intervals_k(
+    along_c: np.ndarray, bends: list[_Bend], growth: float, reach_c: tuple[float, float]
+) -> np.ndarray:
+    """The formula above, at each of `along_c`."""
+    least_k = _FINEST_SHARE * np.ptp(along_c)
+    by_bend_k = [max(bend.finest_k, least_k) + growth * abs(along_c - bend.at_c) for bend in bends]
+    out_of_reach_k = abs(along_c - np.clip(along_c, *reach_c))
+    return np.min(by_bend_k, axis=0) + _GROWTH_OUT_OF_REACH * out_of_reach_k
+
+
+def _place_nodes(
+    along_c: np.ndarray, intervals_k: np.ndarray, required_nodes_c: list[float], resolution: float
+) -> np.ndarray:
+    """Nodes that include the required ones, and between them lie about `intervals_k` apart."""
+    # The number of intervals up to a temperature is the integral of 1 / interval.
+    mean_intervals_k = (intervals_k[1:] + intervals_k[:-1]) / 2
+    intervals_below = np.append(0, np.cumsum(np.diff(along_c) / mean_intervals_k))
+    nodes_c = [along_c[:1]]
+    for first, last in itertools.pairwise(np.interp(required_nodes_c, along_c, intervals_below)):
+        count = max(1, round(last - first))
+        usual_c = np.interp(np.linspace(first, last, count + 1), intervals_below, along_c)
+        # Other resolutions divide the usual intervals, so that doubling it halves each one.
+        indices = np.linspace(0, count, max(1, round(count * resolution)) + 1)
+        nodes_c.append(np.interp(indices[1:], np.arange(count + 1), usual_c))
+    return np.concatenate(nodes_c)
 
 
 def _heat_pump_can_pay(tables: StepTables) -> bool:
     """If its heat is never cheaper than the boiler's, its limit hardly bends the value."""
-    highest = BOUND_IN_DEVIATIONS * stationary_deviations(tables.scenario)[1]
-    return bool(_pump_is_cheaper(tables, tables.scenario.storage.max_c, highest, 1).any())
+    _, price_deviation = stationary_deviations(tables.scenario)
+    dearest = BOUND_IN_DEVIATIONS * price_deviation
+    full_c = tables.scenario.storage.max_c
+    return bool(_pump_is_cheaper(tables, full_c, price_deviation=dearest, times=1).any())
 
 
 def _pump_is_cheaper(
     tables: StepTables, storage_c: float, price_deviation: float, times: float
 ) -> np.ndarray:
     """At each step, whether its heat for a cold tank is so many `times` cheaper than fuel's."""
-    row = np.zeros(tables.size + 1)
-    row[[PRICE, TANK, STORAGE, -1]] = price_deviation, tables.scenario.tank.min_c, storage_c, 1
-    after = row @ tables.transition[:, :, : tables.size + 1][..., [TANK, -1]]
-    gained = (after - after[:, Action.WAIT, None]).T
-    (pump_k, fuel_k), (pump_eur, fuel_eur) = gained[:, [Action.HEAT_PUMP, Action.FUEL]]
+    state = np.zeros(tables.size)
+    state[PRICE] = price_deviation
+    state[TANK] = tables.scenario.tank.min_c
+    state[STORAGE] = storage_c
+
+    def beyond_waiting(action: Action, result: int) -> np.ndarray:
+        maps = tables.transition[..., result]
+        weights = maps[:, action] - maps[:, Action.WAIT]
+        return weights[:, :CONSTANT] @ state + weights[:, CONSTANT]
+
+    pump_k = beyond_waiting(Action.HEAT_PUMP, TANK)
+    pump_eur = beyond_waiting(Action.HEAT_PUMP, COST)
+    fuel_k = beyond_waiting(Action.FUEL, TANK)
+    fuel_eur = beyond_waiting(Action.FUEL, COST)
+    # These are the costs per kelvin, multiplied out because a source may give no heat.
     return times * pump_eur * fuel_k < fuel_eur * pump_k
 
 
-def _reach_c(tables: StepTables, draw_k: float) -> tuple[float, float]:
+def _reach_c(tables: StepTables) -> tuple[float, float]:
     """How cold and how warm the storage gets from its starts, with heat that is worth storing."""
     scenario = tables.scenario
-    storage, (coldest_c, width_k) = scenario.storage, start_law(scenario)[STORAGE]
-    surplus_kw = np.maximum(-tables.inputs[:-1, Input.MEAN_RESIDUAL_KW], 0)
-    stored_k = surplus_kw.sum() * scenario.time.step_hours / storage.kwh_per_k
-    target_c, penalty, liquidation = tables.terminal_prices[1]
-    wanted_c = storage.max_c if liquidation else target_c if penalty else coldest_c
-    lowest_c, highest_c = storage.ground_c.limits
-    return (
-        min(coldest_c - tables.steps * draw_k, lowest_c),
-        max(coldest_c + width_k + stored_k, highest_c, wanted_c),
-    )
+    storage = scenario.storage
+    coldest_start_c, start_width_k = start_law(scenario)[STORAGE]
+    coldest_ground_c, warmest_ground_c = storage.ground_c.limits
+    drained_c = coldest_start_c - tables.steps * storage_moves(tables).draw_k
+
+    surplus_kw = np.maximum(-tables.inputs[: tables.steps, Input.MEAN_RESIDUAL_KW], 0)
+    surplus_k = surplus_kw.sum() * scenario.time.step_hours / storage.kwh_per_k
+    warmest_c = max(coldest_start_c + start_width_k + surplus_k, warmest_ground_c)
+    # The terminal cost can make even bought heat worth storing.
+    terminal = _terminal_prices(tables)
+    if terminal.liquidation_eur_per_k:
+        warmest_c = max(warmest_c, storage.max_c)
+    elif terminal.penalty_eur_per_k:
+        warmest_c = max(warmest_c, terminal.target_c)
+    return min(drained_c, coldest_ground_c), warmest_c
+
+
+def _terminal_prices(tables: StepTables) -> _TerminalPrices:
+    _, of_storage = tables.terminal_prices
+    return _TerminalPrices(*of_storage)

@@ -9,6 +9,7 @@ from scipy.stats import multivariate_normal, norm
 from geoheat_baselines import GridWarning, evaluate, solve
 from geoheat_baselines._episodes.paths import Purpose, draw_paths
 from geoheat_baselines._episodes.rollout import Actor, episode_costs
+from geoheat_baselines._solvers import expected_values_of, make_scheme
 from geoheat_baselines._solvers import induction as _induction
 from geoheat_baselines._solvers.grid_design import reference_grid
 from geoheat_env import Action, GeoHeatEnv, GeoHeatError, TransitionOperator, load_scenario
@@ -51,15 +52,8 @@ def test_quantecon_agrees_when_coefficients_change_with_time(name, method):
 
 
 def test_the_papers_grid_and_its_exact_cell_probabilities():
-    assert [len(axis) for axis in solve("paper", "dp-paper").axes.values()] == [
-        9,
-        1,
-        12,
-        9,
-        5,
-        5,
-        5,
-    ]
+    lengths = [len(axis) for axis in solve("paper", "dp-paper").axes.values()]
+    assert lengths == [9, 1, 12, 9, 5, 5, 5]
     solution = solve({"storage": {"order": 2}, "time": {"steps": 1}}, "dp-paper")
     exported, axes = solution.export(), solution.axes
     demand, tank = (
@@ -85,7 +79,8 @@ def test_the_papers_policy_table_alone_pays_for_ignoring_the_true_mask():
     solution = solve("paper", "dp-paper")
 
     def table(observations, masks):
-        return solution._look_ahead(*solution.operator.decode(observations)).argmin(axis=1)
+        steps, states = solution.operator.decode(observations)
+        return expected_values_of(solution).q_values(steps, states).argmin(axis=1)
 
     paths = draw_paths(solution.scenario, 4000, 0, Purpose.VALIDATION)
     costs_eur, infeasible = episode_costs(Actor(table), solution.scenario, paths)
@@ -165,7 +160,7 @@ def test_the_grid_keeps_the_demands_variance_at_any_speed(reversion):
             "volatility_kw_per_sqrt_hour": (2 * reversion) ** 0.5,
         }
     }
-    scheme = solve(scenario | {"time": {"steps": 1}, "storage": {"order": 2}})._scheme
+    scheme = make_scheme(scenario | {"time": {"steps": 1}, "storage": {"order": 2}}, "dp", 1.0)
     stationary = np.linalg.matrix_power(scheme.smoothing(0).demand_weights.astype(float), 5000)[5]
     assert stationary @ scheme.grid.demand**2 == approx(1, abs=0.12)
 
@@ -190,7 +185,8 @@ def test_a_long_horizon_keeps_few_tables_and_loses_nothing(monkeypatch):
     roomy = solve(scenario, resolution=0.4, cache=False)
     monkeypatch.setattr(_induction, "_MOST_KEPT_BYTES", 0)
     tight = solve(scenario, resolution=0.4, cache=False)
-    state, tables = roomy.operator.state(45, 10), tight._expected
+    state = roomy.operator.state(45, 10)
+    tables = expected_values_of(tight)
     for step in [*range(400), 17, 3]:
         assert np.array_equal(tight.q_values(step, state), roomy.q_values(step, state))
         assert len(tables.checkpoints) + len(tables._between) <= 2 * 20 + 2

@@ -35,7 +35,7 @@ def test_a_key_follows_the_code_that_can_change_its_entry_and_no_other(copied):
         "geoheat_env/_scenario/sections.py": "physics solver rule",
         "geoheat_env/_mdp/tables.py": "physics solver rule",
         "geoheat_env/presets/reduced_models.json": "physics solver rule",
-        "geoheat_baselines/_solvers/interpolating/kernels.py": "solver rule",
+        "geoheat_baselines/_solvers/interpolating/backup.py": "solver rule",
         "geoheat_baselines/_episodes/paths.py": "solver rule",
         "geoheat_baselines/_policies/thermostat.py": "rule",
         "geoheat_baselines/_scoring/score.py": "",

@@ -15,7 +15,7 @@ from geoheat_baselines import LowerBound, solve
 from geoheat_baselines._bound import search
 from geoheat_baselines._solvers import bends_sharply, grid_design, reference_grid
 from geoheat_baselines._solvers.induction import ExpectedValues
-from geoheat_baselines._solvers.interpolating import kernels
+from geoheat_baselines._solvers.interpolating import backup
 from geoheat_env import Action, TransitionOperator, load_scenario
 from geoheat_env._mdp import tables_for
 from geoheat_env._physics import TANK
@@ -28,7 +28,8 @@ from geoheat_studies._winter.records import HouseSet, Record
 
 ROOT = Path(__file__).parents[3]
 PACKAGE_FOLDERS = ("geoheat_env", "baselines", "agents", "studies", "cli")
-KERNELS = "baselines/geoheat_baselines/_solvers/interpolating/kernels.py"
+SOLVERS = "baselines/geoheat_baselines/_solvers"
+BACKUP = f"{SOLVERS}/interpolating/backup.py"
 HOUSES = HouseSet()
 USUAL_HOUSE = 0
 SHARP_BEND_HOUSE = 4
@@ -201,15 +202,15 @@ def test_other_weather_fails(monkeypatch, caplog):
 )
 def test_a_wrong_term_in_the_backup_fails(action, column, factor, monkeypatch, caplog):
     """The tank's weight in one action's cost or next tank. Only the backup gets it wrong."""
-    back_up = kernels.back_up
+    back_up = backup.back_up
 
-    def wrong_back_up(expected, rules, *rest):
+    def wrong_back_up(table, rules, *rest):
         maps = rules.maps.copy()
         maps[action, TANK, column] *= factor
         maps.flags.writeable = False  # Like the original, so that it is not compiled again.
-        back_up(expected, rules._replace(maps=maps), *rest)
+        back_up(table, rules._replace(maps=maps), *rest)
 
-    monkeypatch.setattr(kernels, "back_up", wrong_back_up)
+    monkeypatch.setattr(backup, "back_up", wrong_back_up)
     assert used([USUAL_HOUSE]) == []
     assert "the solver (solar) differs in its Q-values" in caplog.text
 
@@ -236,13 +237,24 @@ def test_a_changed_search_fails_the_bounds_and_not_dps_episodes(monkeypatch):
     assert used([USUAL_HOUSE]) == [USUAL_HOUSE]
 
 
+ROUND_THE_STEP_OTHERWISE = """
+def _advance_with_other_rounding(*arguments, _advance=StepTables.advance, **keywords):
+    states, costs_eur = _advance(*arguments, **keywords)
+    return states * 3 * (1 / 3), costs_eur * 3 * (1 / 3)
+
+
+StepTables.advance = _advance_with_other_rounding
+"""
+
+
 class EditedCopy:
     """A copy of the project, whose source a test edits. It starts with the shortcut up to date."""
 
     def __init__(self, root):
         self.root = root
+        # Compiled kernels are copied too. That saves time, and an edit must get past them.
+        ignored = shutil.ignore_patterns("*.pyc*", "*.tmp.*")
         for folder in (*PACKAGE_FOLDERS, "scripts", "leaderboard"):
-            ignored = shutil.ignore_patterns("__pycache__")
             shutil.copytree(ROOT / folder, root / folder, ignore=ignored)
         self.signatures = root / SHIPPED.relative_to(ROOT) / "signatures.json"
         self.run("-c", "from geoheat_studies import _shipped; _shipped.note_confirmed()")
@@ -252,6 +264,10 @@ class EditedCopy:
         assert files, f"{pattern} no longer has {old!r}: make an edit of the same kind"
         for file in files:
             file.write_text(file.read_text("utf-8").replace(old, new), "utf-8")
+
+    def append(self, name, text):
+        file = self.root / name
+        file.write_text(file.read_text("utf-8") + text, "utf-8")
 
     def run(self, *words, **variables):
         folders = [self.root, *(self.root / folder for folder in PACKAGE_FOLDERS[1:])]
@@ -267,16 +283,16 @@ def test_confirm_passes_after_edits_that_change_only_rounding_on_another_process
     copy = EditedCopy(tmp_path / "copy")
     before = json.loads(copy.signatures.read_text())
     copy.replace("**/*.py", "bends_sharply", "has_a_sharp_bend")
-    copy.replace(KERNELS, "import numpy as np\n", "import numpy as np  # A new comment.\n")
-    # Sums in reverse: of the tables and of a step in float64, and of the solver in float32.
-    inputs = "range(Input.START_TANK_C)"
-    copy.replace("geoheat_env/_mdp/tables.py", inputs, f"reversed({inputs})")
+    copy.replace(BACKUP, "import numpy as np\n", "import numpy as np  # A new comment.\n")
+    # Sums in reverse: of a step's results in float64, and of the expectation in float32.
+    copy.replace(f"{SOLVERS}/rules.py", "range(len(storage))", "range(len(storage) - 1, -1, -1)")
     copy.replace(
-        "geoheat_env/_mdp/kernels.py",
-        "for i in range(STORAGE, size):",
-        "for i in range(size - 1, STORAGE - 1, -1):",
+        f"{SOLVERS}/interpolating/expectation.py",
+        "range(len(weights))",
+        "range(len(weights) - 1, -1, -1)",
     )
-    copy.replace(KERNELS, "range(taps.shape[1])", "range(taps.shape[1] - 1, -1, -1)")
+    # Another order of the env's own sums would change the last bits of each step's results.
+    copy.append("geoheat_env/_mdp/__init__.py", ROUND_THE_STEP_OTHERWISE)
     # Without wide vectors and fused multiply-adds, sums round as on an older processor.
     older = {"NUMBA_CPU_NAME": "generic", "OPENBLAS_CORETYPE": "Nehalem"}
     done = copy.run("scripts/ship_winter.py", "confirm", **older)
@@ -291,7 +307,7 @@ def test_a_wrong_kernel_fails_at_run_time_and_in_confirm_despite_warm_caches(tmp
     assert used([USUAL_HOUSE]) == [USUAL_HOUSE]  # The copy shares this cache.
     copy = EditedCopy(tmp_path / "copy")
     before = copy.signatures.read_text()
-    copy.replace(KERNELS, "cost_eur + tank[0] * by_tank", "cost_eur")
+    copy.replace(BACKUP, "price[price, level], tank_c[0])", "price[price, level], 0.0)")
     script = (
         "from geoheat_studies._winter import records, references\n"
         "print(references.shipped_reference(records.HouseSet(), [0]))"

@@ -1,1 +1,1 @@
-"""The reference, `dp`, which interpolates between nodes."""
+"""The reference, `dp`, which interpolates between nodes. Start with `scheme`, then `backup`."""

@@ -1,155 +1,249 @@
-"""The inner loops of the paper's scheme. Its maths is stated in `cell_law`."""
+"""The Bellman backup of the paper's scheme. At every node x of the grid, it computes
+
+    value(x) = min over feasible actions a of  cost(x, a) + sum over cells c of P(c|x, a) table(c).
+
+A cell is a pair of a tank's and a demand's node, numbered `tank * demands + demand`. The table is
+read at the storage node nearest to the next storage, and already holds the expectation over the
+price. `cell_law` gives the probabilities.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from geoheat_baselines._solvers.mask import allows, mask_at_storage, mask_bits
 from geoheat_baselines._solvers.rounding.cell_law import CellLaw
-from geoheat_baselines._solvers.scheme import StepRules
-from geoheat_env._mdp import add_storage, inlined, kernel, mask_bits, mask_terms_at
-from geoheat_env._physics import ACTIONS, DEMAND, PRICE, SPILL, STORAGE, TANK
+from geoheat_baselines._solvers.rules import (
+    NextTank,
+    StepRules,
+    next_tank,
+    next_tank_c,
+    running_cost,
+    running_cost_eur,
+)
+from geoheat_env._mdp import inlined, kernel
+from geoheat_env._physics import ACTIONS, SPILL
+
+NOT_PRECOMPUTED = -1
 
 
-class Shared(NamedTuple):
-    """Where `rows[action]` is not negative, that row of `expected` has its expectations."""
+class CellLaws(NamedTuple):
+    """A spill has no noise in the tank. All other actions have the same."""
 
-    rows: np.ndarray
-    expected: np.ndarray
+    spilling: CellLaw
+    noisy: CellLaw
 
 
-class CellNodes(NamedTuple):
-    """Some storage nodes, where each action takes them, and the other axes."""
+class Cells(NamedTuple):
+    """Each cell's demand and tank, and the shape of the two axes."""
+
+    demand_nodes: np.ndarray
+    demand_kw: np.ndarray
+    tank_c: np.ndarray
+    demands: int
+    tanks: int
+    tanks_per_k: float
+
+
+class Nodes(NamedTuple):
+    """The states at the grid's nodes, axis by axis.
+
+    Attributes:
+        next_nodes: where each action takes each storage node, [action, node]. For an action that is
+            precomputed, this is an index into `Precomputed.later_eur`.
+    """
 
     storage_states: np.ndarray
     next_nodes: np.ndarray
-    demand: np.ndarray
     price: np.ndarray
-    tank: np.ndarray
+    cells: Cells
 
 
-@inlined
-def _locate(
-    mean: float, radius: float, pieces_per_cell: float, pieces: int, tanks: int, window: int
-) -> tuple[int, int, np.float32]:
-    """For a tank `mean` in cells: the window's last cell, the piece, and the place within it."""
-    # Further out, the whole window falls into the outermost cell anyway.
-    farthest = min(max(mean - 0.5 + radius, -1.0), float(tanks + window))
-    last = math.ceil(farthest)
-    position = min((farthest - last + 1) * pieces_per_cell, pieces)
-    piece = min(int(position), pieces - 1)
-    return min(max(last, 0), tanks + window - 2), piece, np.float32(position - piece)
+class Precomputed(NamedTuple):
+    """The sums over the cells, for the actions where a matrix product gives them more quickly.
+
+    Attributes:
+        rows: each action's row of `later_eur`, or `NOT_PRECOMPUTED`.
+        later_eur: [row, next node, price, cell].
+    """
+
+    rows: np.ndarray
+    later_eur: np.ndarray
 
 
-@inlined
-def _chance(
-    cubics: np.ndarray, demand_node: int, piece: int, cell: int, t: np.float32
-) -> np.float32:
-    i, p, k = np.uint64(demand_node), np.uint64(piece), np.uint64(cell)
-    rest = cubics[i, p, 1, k] + t * (cubics[i, p, 2, k] + t * cubics[i, p, 3, k])
-    return cubics[i, p, 0, k] + t * rest
+class _Window(NamedTuple):
+    """Where a tank's mean puts the window of a `CellLaw`.
+
+    Attributes:
+        last_tank: the tank cell in which it ends. That may lie past the end of the axis.
+        piece, within_piece: where to evaluate the splines.
+    """
+
+    last_tank: int
+    piece: int
+    within_piece: np.float32
 
 
-@kernel(fast_math=True)
-def chances(
-    law: CellLaw, tank: np.ndarray, demand_nodes: np.ndarray, after_c: np.ndarray
-) -> np.ndarray:
-    """The law of the next cell from each demand node and tank mean: (n, tank * demand)."""
-    cubics, first_entries, window, radius, pieces_per_cell = law
-    (demands, pieces), tanks = cubics.shape[:2], len(tank)
-    out = np.zeros((len(demand_nodes), tanks * demands), np.float32)
-    for n in range(len(demand_nodes)):
-        mean = (after_c[n] - tank[0]) * ((tanks - 1) / (tank[-1] - tank[0]))
-        last, piece, t = _locate(mean, radius, pieces_per_cell, pieces, tanks, window)
-        for k in range(cubics.shape[-1]):
-            w, j = divmod(first_entries[demand_nodes[n], piece] + k, demands)
-            cell = min(max(last + 1 - window + w, 0), tanks - 1)
-            out[n, cell * demands + j] += max(_chance(cubics, demand_nodes[n], piece, k, t), 0)
-    return out
+class _Windows(NamedTuple):
+    """The fields of a `_Window`, for each cell."""
 
-
-@inlined
-def _pad(block: np.ndarray, demands: int, margin: int, padded: np.ndarray) -> None:
-    """Repeat the outermost tank cells, which are unbounded."""
-    cells = len(block)
-    for k in range(cells):
-        padded[np.uint64(margin + k)] = block[k]
-    for k in range(margin):
-        padded[np.uint64(margin - 1 - k)] = padded[np.uint64(margin - 1 - k + demands)]
-        padded[np.uint64(margin + cells + k)] = padded[np.uint64(margin + cells + k - demands)]
+    last_tanks: np.ndarray
+    pieces: np.ndarray
+    within_pieces: np.ndarray
 
 
 @kernel(fast_math=True)
 def back_up(
-    blocks: np.ndarray,
-    shared: Shared,
+    table: np.ndarray,
+    precomputed: Precomputed,
     rules: StepRules,
-    grid: CellNodes,
-    laws: tuple[CellLaw, CellLaw],
-    out: np.ndarray,
+    nodes: Nodes,
+    laws: CellLaws,
+    values: np.ndarray,
+    first: int,
+    stop: int,
 ) -> None:
-    """The least feasible cost to go, as `out[node, price, tank * demand]`."""
-    (step_maps, test, mask_offsets), (calm, noisy) = rules, laws
-    storage_states, next_nodes, demand, price, tank = grid
-    prices, cells = out.shape[1:]
-    order = storage_states.shape[1]
-    one = cost = STORAGE + order
-    cell_demands = np.arange(cells) % len(demand)
-    cell_kw, cell_c = demand[cell_demands], tank[np.arange(cells) // len(demand)]
-    bits, cell_c32 = np.empty(cells, np.int32), cell_c.astype(np.float32)
-    tanks, demands = len(tank), len(demand)
-    per_k = (tanks - 1) / (tank[-1] - tank[0])
-    widest = max(noisy.cubics.shape[-1], calm.cubics.shape[-1])
-    padded = np.zeros(cells + 2 * noisy.window * demands + widest, np.float32)
-    lasts, in_piece = np.empty(cells, np.int32), np.empty(cells, np.int32)
-    places = np.empty(cells, np.float32)
+    """Fill `values[storage node, price, cell]` at the storage nodes `first` to `stop`."""
+    cells = nodes.cells
+    count = len(cells.tank_c)
+    masks = np.empty(count, np.int32)
+    summed_eur = np.empty(count, np.float32)
+    windows = _Windows(
+        last_tanks=np.empty(count, np.int32),
+        pieces=np.empty(count, np.int32),
+        within_pieces=np.empty(count, np.float32),
+    )
+    most_entries = max(laws.noisy.cubics.shape[-1], laws.spilling.cubics.shape[-1])
+    padded = np.zeros(count + 2 * laws.noisy.window * cells.demands + most_entries, np.float32)
 
-    for node in range(len(out)):
-        terms = add_storage(test, mask_terms_at(mask_offsets), storage_states, node, 0)
-        for cell in range(cells):
-            bits[cell] = mask_bits(test, terms, cell_kw[cell], cell_c[cell])
-        out[node] = np.inf
+    for node in range(first, stop):
+        storage = nodes.storage_states[node]
+        mask = mask_at_storage(rules, storage)
+        for cell in range(count):
+            masks[cell] = mask_bits(mask, cells.demand_kw[cell], cells.tank_c[cell])
+        values[node] = np.inf
         for action in range(ACTIONS):
-            tank_base, cost_base = step_maps[action, one, TANK], step_maps[action, one, cost]
-            for i in range(order):
-                tank_base += storage_states[node, i] * step_maps[action, STORAGE + i, TANK]
-                cost_base += storage_states[node, i] * step_maps[action, STORAGE + i, cost]
-            by_heat = np.float32(step_maps[action, TANK, cost])
-            flag = np.int32(1 << action)
-            by_demand, by_tank = step_maps[action, DEMAND, TANK], step_maps[action, TANK, TANK]
-            cubics, first_entries, window, radius, pieces_per_cell = (
-                calm if action == SPILL else noisy
-            )
-            _, pieces, _, width = cubics.shape
-            for f in range(prices):
-                cost_eur = np.float32(cost_base + price[f] * step_maps[action, PRICE, cost])
-                best = out[node, f]
-                if shared.rows[action] >= 0:
-                    later = shared.expected[shared.rows[action], next_nodes[action, node], f]
-                    for cell in range(cells):
-                        q = cost_eur + by_heat * cell_c32[cell] + later[cell]
-                        better = (bits[cell] & flag != 0) & (q < best[cell])
-                        best[cell] = q if better else best[cell]
-                    continue
-                block = blocks[next_nodes[action, node] * prices + f]
-                _pad(block, demands, (window - 1) * demands, padded)
-                # In a loop of its own this vectorises, and no sum has to wait for its address.
-                for cell in range(cells):
-                    after_c = tank_base + by_demand * cell_kw[cell] + by_tank * cell_c[cell]
-                    lasts[cell], in_piece[cell], places[cell] = _locate(
-                        (after_c - tank[0]) * per_k, radius, pieces_per_cell, pieces, tanks, window
-                    )
-                for cell in range(cells):
-                    if not bits[cell] & flag:
-                        continue
-                    demand_node, piece, t = cell_demands[cell], in_piece[cell], places[cell]
-                    entry = first_entries[np.uint64(demand_node), np.uint64(piece)]
-                    q, first = (
-                        cost_eur + by_heat * cell_c32[cell],
-                        np.uint64(lasts[cell] * demands + entry),
-                    )
-                    for k in range(width):
-                        q += (
-                            _chance(cubics, demand_node, piece, k, t) * padded[first + np.uint64(k)]
-                        )
-                    best[cell] = min(best[cell], q)
+            cost = running_cost(rules.maps, action, storage)
+            next_node = nodes.next_nodes[action, node]
+            row = precomputed.rows[action]
+            law = laws.spilling if action == SPILL else laws.noisy
+            if row == NOT_PRECOMPUTED:
+                _place_windows(windows, law, next_tank(rules.maps, action, storage), cells)
+            for price in range(len(nodes.price)):
+                if row == NOT_PRECOMPUTED:
+                    _pad(padded, table[next_node, price], cells.demands, law.window)
+                    _sum_over_windows(summed_eur, padded, law, windows, cells, masks, action)
+                    later_eur = summed_eur
+                else:
+                    later_eur = precomputed.later_eur[row, next_node, price]
+                best_eur = values[node, price]
+                fuel_price = nodes.price[price]
+                for cell in range(count):
+                    cost_eur = np.float32(running_cost_eur(cost, fuel_price, cells.tank_c[cell]))
+                    q_value = cost_eur + later_eur[cell]
+                    is_better = allows(masks[cell], action) & (q_value < best_eur[cell])
+                    best_eur[cell] = q_value if is_better else best_eur[cell]
+
+
+@kernel(fast_math=True)
+def chances(
+    law: CellLaw, cells: Cells, demand_nodes: np.ndarray, mean_tanks_c: np.ndarray
+) -> np.ndarray:
+    """The law of the next cell, [row, cell], from each row's demand node and next tank's mean."""
+    out = np.zeros((len(demand_nodes), len(cells.tank_c)), np.float32)
+    for row in range(len(demand_nodes)):
+        demand_node = demand_nodes[row]
+        window = _window_at(law, cells, mean_tanks_c[row])
+        first_tank = window.last_tank + 1 - law.window
+        first_entry = law.first_entries[demand_node, window.piece]
+        for entry in range(law.cubics.shape[-1]):
+            tank_in_window, next_demand = divmod(first_entry + entry, cells.demands)
+            tank = min(max(first_tank + tank_in_window, 0), cells.tanks - 1)
+            chance = _chance(law.cubics, demand_node, window.piece, entry, window.within_piece)
+            out[row, tank * cells.demands + next_demand] += max(chance, 0)
+    return out
+
+
+@inlined
+def _window_at(law: CellLaw, cells: Cells, mean_tank_c: float) -> _Window:
+    pieces = law.cubics.shape[1]
+    mean = (mean_tank_c - cells.tank_c[0]) * cells.tanks_per_k
+    # Cell k holds the positions from k - 0.5 to k + 0.5, so shifted by 0.5 it is their ceiling.
+    # Beyond these bounds, the whole window falls into the outermost cell anyway.
+    farthest = min(max(mean - 0.5 + law.radius, -1.0), float(cells.tanks + law.window))
+    last_tank = math.ceil(farthest)
+    along_splines = min((farthest - last_tank + 1) * law.pieces_per_cell, float(pieces))
+    piece = min(int(along_splines), pieces - 1)
+    return _Window(
+        last_tank=min(max(last_tank, 0), cells.tanks + law.window - 2),
+        piece=piece,
+        within_piece=np.float32(along_splines - piece),
+    )
+
+
+@inlined
+def _place_windows(windows: _Windows, law: CellLaw, tank: NextTank, cells: Cells) -> None:
+    """In a loop of its own this vectorises, and no sum has to wait for its address."""
+    for cell in range(len(cells.tank_c)):
+        mean_tank_c = next_tank_c(tank, cells.demand_kw[cell], cells.tank_c[cell])
+        window = _window_at(law, cells, mean_tank_c)
+        windows.last_tanks[cell] = window.last_tank
+        windows.pieces[cell] = window.piece
+        windows.within_pieces[cell] = window.within_piece
+
+
+@inlined
+def _pad(padded: np.ndarray, values: np.ndarray, demands: int, window: int) -> None:
+    """Copy `values`, with the outermost tank cells repeated `window - 1` times on each side.
+
+    Those cells are unbounded, so a window that hangs over an end reads them again.
+    """
+    margin = (window - 1) * demands
+    # The indices are unsigned, which spares the check for negative ones.
+    for cell in range(len(values)):
+        padded[np.uint64(margin + cell)] = values[cell]
+    for outwards in range(margin):
+        below = margin - 1 - outwards
+        above = margin + len(values) + outwards
+        padded[np.uint64(below)] = padded[np.uint64(below + demands)]
+        padded[np.uint64(above)] = padded[np.uint64(above - demands)]
+
+
+@inlined
+def _sum_over_windows(
+    out: np.ndarray,
+    padded: np.ndarray,
+    law: CellLaw,
+    windows: _Windows,
+    cells: Cells,
+    masks: np.ndarray,
+    action: int,
+) -> None:
+    """Fill `out` with the expectation of the `padded` values, where `action` is feasible."""
+    for cell in range(len(out)):
+        if not allows(masks[cell], action):
+            continue
+        demand_node = cells.demand_nodes[cell]
+        piece = windows.pieces[cell]
+        within_piece = windows.within_pieces[cell]
+        # The padding is one cell shorter than a window, so there a window begins at its last tank.
+        first = windows.last_tanks[cell] * cells.demands
+        first += law.first_entries[np.uint64(demand_node), np.uint64(piece)]
+        total = np.float32(0)
+        for entry in range(law.cubics.shape[-1]):
+            chance = _chance(law.cubics, demand_node, piece, entry, within_piece)
+            total += chance * padded[np.uint64(first + entry)]
+        out[cell] = total
+
+
+@inlined
+def _chance(
+    cubics: np.ndarray, demand_node: int, piece: int, entry: int, x: np.float32
+) -> np.float32:
+    """One entry's cubic at `x`, by Horner's rule."""
+    chance = cubics[np.uint64(demand_node), np.uint64(piece), 3, np.uint64(entry)]
+    for power in (2, 1, 0):
+        coefficient = cubics[np.uint64(demand_node), np.uint64(piece), power, np.uint64(entry)]
+        chance = chance * x + coefficient
+    return chance
