@@ -8,38 +8,33 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium import spaces
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from geoheat_env._gym import (
     EPISODE_NAMES,
-    GeoHeatEnv,
+    MemberEnv,
     OneByOneVectorEnv,
     PlainSpec,
     infeasible_error,
     pop_episode,
     raises_on_infeasible,
-    seed_of_each,
-    streams,
     warn_if_reset_disagrees,
 )
+from geoheat_env._gym.draws import Draws
 from geoheat_env._mdp import (
     Pool,
     ReplayLike,
-    StepTables,
+    catalog_of,
     checked_states,
     checked_steps,
     pool_for,
     start_laws_of,
-    step_details,
-    terms_of,
 )
-from geoheat_env._mdp import batch_kernels as kernels
-from geoheat_env._mdp.batch import Batch
+from geoheat_env._mdp.batch import Batch, Report
 from geoheat_env._physics import MASK_OF_BITS, NOISES, PRICE_NOISE, Action, Ledger, checked_actions
 from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
-from geoheat_env._support import GeoHeatError, check_memory, in_parallel, unknown, whole_number
+from geoheat_env._support import GeoHeatError, check_memory, unknown, whole_number
 
 __all__ = ["GeoHeatVectorEnv", "make_vector_env"]
 
@@ -47,6 +42,7 @@ Infos = dict[str, Any]
 Scenarios = ScenarioLike | Sequence[ScenarioLike]
 # Its state, its random stream and one step's results take at least this much.
 _BYTES_PER_ENV = 200
+_INFO_KEYS = Report._fields[Report._fields.index("action_mask") :]
 
 
 class GeoHeatVectorEnv(VectorEnv):
@@ -56,7 +52,8 @@ class GeoHeatVectorEnv(VectorEnv):
         num_envs: how many envs step together.
         scenario: a preset's name, a TOML path, a dict or a `Scenario`; or a list with one for each
             env. These must have the same observation entries, and get the first one's units.
-        on_infeasible, start_date, days, observe_as, detailed_info, split: as for `GeoHeatEnv`.
+        on_infeasible, start_date, days, observe_as: as for `GeoHeatEnv`.
+        detailed_info, split, replay: as there too.
         autoreset_mode: "NextStep", "SameStep" or "Disabled", as in Gymnasium.
         stagger: a full reset spreads the envs evenly over the horizon, and only their later
             episodes are whole. A learner then sees all seasons at once.
@@ -80,17 +77,21 @@ class GeoHeatVectorEnv(VectorEnv):
         observe_as: ScenarioLike | None = None,
         detailed_info: bool = False,
         split: str = "training",
+        replay: ReplayLike | None = None,
     ) -> None:
-        count = self.num_envs = _checked_num_envs(num_envs)
-        scenarios = _scenario_of_each(scenario, count, start_date, days)
-        self._units = scenarios[0] if observe_as is None else load_scenario(observe_as)
-        self._window, self._stagger, self._detailed = (start_date, days), stagger, detailed_info
+        self.num_envs = _checked_num_envs(num_envs)
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
-        self._raises = raises_on_infeasible(on_infeasible)
-        self._split, self._streams = split, np.zeros((count, streams.WORDS), np.uint64)
-        self._draw = streams.draw if streams.agree_with_numpy() else streams.draw_with_numpy
-        self._begun = False
+        self._raises_on_infeasible = raises_on_infeasible(on_infeasible)
+        self._start_date = start_date
+        self._days = days
+        self._stagger = stagger
+        self._detailed_info = detailed_info
+        self._split = split
+        self._replay = replay
+        scenarios = _scenario_of_each(scenario, self.num_envs, start_date, days)
+        self._observe_as = scenarios[0] if observe_as is None else load_scenario(observe_as)
+        self._draws: Draws | None = None  # Until the first reset.
         self._adopt(self._pools_of(scenarios))
         observer = self._pools[0].layout.observer
         self.observation_names = observer.names
@@ -116,22 +117,20 @@ class GeoHeatVectorEnv(VectorEnv):
         """The number of steps in the first env's episodes. `get_attr("steps")` has each env's."""
         return self._pools[0].steps
 
-    def _pools_of(self, scenarios: list[Scenario]) -> list[Pool]:
-        """One for each env. Envs of one scenario share theirs."""
-        shared = {id(each): each for each in scenarios}
-        pools = {key: pool_for(each, self._units, self._split) for key, each in shared.items()}
-        return [pools[id(each)] for each in scenarios]
+    @property
+    def observe_as(self) -> Scenario:
+        """The scenario whose normalisation the observations have."""
+        return self._observe_as
 
-    def _adopt(self, pools: list[Pool]) -> None:
-        distinct = list(dict.fromkeys(pools))
-        terms = terms_of(distinct)  # This may refuse them, so it comes before any change.
-        self._plants = [plant for pool in distinct for plant in pool.plants]
-        firsts = np.cumsum([0, *(len(pool.plants) for pool in distinct)])
-        first_of = dict(zip(distinct, firsts, strict=False))
-        self._batch = Batch(terms, np.array([first_of[pool] for pool in pools]))
-        self._pools, self._picking = pools, np.array([pool.drawn for pool in pools])
-        self._noises = np.array([PRICE_NOISE + pool.scenario.fuel.is_random for pool in pools])
-        self._ledger_tables: dict[int, StepTables] = {}
+    @property
+    def states(self) -> np.ndarray:
+        """A copy of each env's state, as `TransitionOperator` has it: (num_envs, state_size)."""
+        return self._batch.states.copy()
+
+    @property
+    def residual_kw(self) -> np.ndarray:
+        """Each env's present demand less its solar yield, as in the last info: (num_envs,)."""
+        return self._batch.residual_kw
 
     def reset(
         self,
@@ -153,29 +152,32 @@ class GeoHeatVectorEnv(VectorEnv):
             GeoHeatError: if an option or the number of seeds is invalid. Nothing has then changed.
         """
         start_values = dict(options or {})
-        selected = self._selected(start_values.pop("reset_mask", None))
-        name, episodes = pop_episode(start_values)
+        selected = self._checked_reset_mask(start_values.pop("reset_mask", None))
+        option_name, episodes = pop_episode(start_values)
         pools = self._pools
         if "scenario" in start_values:
             if not selected.all():
                 raise GeoHeatError("a new scenario needs a reset of all envs")
+            scenarios = start_values.pop("scenario")
             pools = self._pools_of(
-                _scenario_of_each(start_values.pop("scenario"), self.num_envs, *self._window)
+                _scenario_of_each(scenarios, self.num_envs, self._start_date, self._days)
             )
-        laws = start_laws_of(list(dict.fromkeys(pools)), start_values) if start_values else None
+        start_laws = start_laws_of(_distinct(pools), start_values) if start_values else None
         if episodes is not None:
-            episodes = _checked_episodes(episodes, pools, name)
-        seeded_streams = self._seeded_streams(seed, selected)
+            episodes = _checked_episodes(episodes, pools, option_name)
+        draws = Draws.seeded(seed, selected, self._draws)
         warn_if_reset_disagrees(self, options)
+
         # Up to here nothing has changed, so a refusal leaves the running episodes whole.
         if pools is not self._pools:
             self._adopt(pools)
-        self._streams = seeded_streams
+        self._draws = draws
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
-        self._begun, spread = True, self._stagger and selected.all()
-        first_steps = np.arange(self.num_envs) * self._batch.horizons // self.num_envs * spread
-        return self._restart(selected, first_steps, laws, episodes)
+        self._begin(selected, episodes, start_laws)
+        if self._stagger and selected.all():
+            self._batch.steps[:] = np.arange(self.num_envs) * self._batch.horizons // self.num_envs
+        return self._first_report(selected)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Infos]:
         """Step every env.
@@ -191,27 +193,64 @@ class GeoHeatVectorEnv(VectorEnv):
             InfeasibleActionError: outside the mask, with `on_infeasible="raise"`.
             ResetNeeded: before the first reset, or after an end with autoreset disabled.
         """
-        batch, mode = self._batch, self.autoreset_mode
-        requested = checked_actions(actions)
-        if requested.shape != (self.num_envs,):
-            raise GeoHeatError(f"actions of shape {requested.shape}: must be ({self.num_envs},)")
+        batch = self._batch
+        requested = self._checked_actions(actions)
+        # These envs spend this step on their reset, as Gymnasium's "NextStep" mode has it.
         over = batch.steps == batch.horizons
-        restarting = over.any()
-        if not self._begun or (restarting and mode != AutoresetMode.NEXT_STEP):
+        any_over = over.any()
+        if not self._draws or (any_over and self.autoreset_mode != AutoresetMode.NEXT_STEP):
             raise gymnasium.error.ResetNeeded("an episode is over or has not begun: call reset()")
-        if self._raises and (refused := (batch.bits >> requested & 1 == 0) & ~over).any():
-            env = refused.argmax()
-            raise infeasible_error(requested[env], batch.bits[env], batch.steps[env])
-        self._draw_for(over, self._noises)
-        if restarting:
-            batch.begin(over)
-        before = self._detailed and (batch.steps.copy(), batch.states.copy())
-        report = batch.step(requested if requested.flags.carray else requested.copy())
-        observations, rewards = report.observations, report.figures[kernels.REWARD]
-        infos, terminated = self._infos(report, before), batch.steps == batch.horizons
-        if mode == AutoresetMode.SAME_STEP and terminated.any():
+        moving = ~over
+        if self._raises_on_infeasible:
+            self._refuse_infeasible(requested, moving)
+
+        if any_over:
+            self._begin(over)
+        noise = self._draws.noise(moving, self._draw_counts)
+        ledgers = batch.ledgers(requested, noise, moving) if self._detailed_info else None
+        report = batch.step(requested, noise, moving)
+        observations = report.observations
+        infos = self._infos(report, ledgers)
+        terminated = batch.steps == batch.horizons
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and terminated.any():
             observations, infos = self._restart_at_once(terminated, observations, infos)
-        return observations, rewards, terminated, np.zeros(self.num_envs, bool), infos
+        return observations, report.rewards, terminated, np.zeros(self.num_envs, bool), infos
+
+    def preview(self, actions: Any, noise: np.ndarray) -> dict[str, np.ndarray]:
+        """What a step would give under other noise. The envs stay as they are.
+
+        Args:
+            actions: integers from 0 to 4, (num_envs,).
+            noise: standard normal draws for demand, tank and price, (num_envs, samples, 3).
+
+        Returns:
+            The `observations`, `rewards`, `action_masks` and `states`, (num_envs, samples, ...).
+
+        Raises:
+            GeoHeatError: if `actions` or `noise` has another shape.
+            ResetNeeded: before the first reset, or if an episode is over.
+        """
+        requested = self._checked_actions(actions)
+        noise = np.array(noise, float, order="C")
+        if noise.ndim != 3 or (len(noise), noise.shape[-1]) != (self.num_envs, NOISES):
+            raise GeoHeatError(
+                f"noise of shape {noise.shape}: must be ({self.num_envs}, samples, {NOISES})"
+            )
+        if not self._draws or (self._batch.steps == self._batch.horizons).any():
+            raise gymnasium.error.ResetNeeded("an episode is over or has not begun: call reset()")
+        samples = noise.shape[1]
+        copies = self._batch.repeated(samples)
+        report = copies.step(requested.repeat(samples), noise.reshape(-1, NOISES))
+        by_row = {
+            "observations": report.observations,
+            "rewards": report.rewards,
+            "action_masks": report.action_mask,
+            "states": copies.states,
+        }
+        return {
+            name: rows.reshape(self.num_envs, samples, *rows.shape[1:])
+            for name, rows in by_row.items()
+        }
 
     def action_masks(self) -> np.ndarray:
         """Which actions are feasible now.
@@ -222,7 +261,7 @@ class GeoHeatVectorEnv(VectorEnv):
         Raises:
             ResetNeeded: before the first reset.
         """
-        if not self._begun:
+        if not self._draws:
             raise gymnasium.error.ResetNeeded("there is no mask before the first reset()")
         return MASK_OF_BITS.take(self._batch.bits, axis=0)
 
@@ -243,11 +282,13 @@ class GeoHeatVectorEnv(VectorEnv):
             return tuple(self.action_masks())
         if name in EPISODE_NAMES:
             numbers = self._batch.episodes.tolist()
-            return tuple(pool.episode(n) for pool, n in zip(self._pools, numbers, strict=True))
+            return tuple(pool.scenario_of(n) for pool, n in zip(self._pools, numbers, strict=True))
         if name == "steps":
             return tuple(pool.steps for pool in self._pools)
         if name == "scenario":
             return tuple(pool.scenario for pool in self._pools)
+        if name in ("states", "residual_kw"):
+            return tuple(getattr(self, name))
         value = getattr(self, f"single_{name}" if name.endswith("_space") else name)
         if callable(value):
             raise AttributeError(
@@ -276,14 +317,14 @@ class GeoHeatVectorEnv(VectorEnv):
         Raises:
             GeoHeatError: if the values differ, or for `scenario`, which only `reset` changes.
         """
-        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
-        if len(each) != self.num_envs or not all(
-            np.array_equal(v, each[0]) or v is each[0] for v in each
-        ):
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        all_alike = all(value is values[0] or np.array_equal(value, values[0]) for value in values)
+        if len(values) != self.num_envs or not all_alike:
             raise GeoHeatError(
                 f"set_attr({name!r}): the envs are one object, so give all one value"
             )
-        setattr(self, name, each[0])
+        setattr(self, name, values[0])
 
     def snapshot(self) -> dict[str, Any]:
         """Note where every episode and its noise stand.
@@ -295,7 +336,7 @@ class GeoHeatVectorEnv(VectorEnv):
             "states": self._batch.states.tolist(),
             "steps": self._batch.steps.tolist(),
             "weeks": self._batch.episodes.tolist(),
-            "generators": [streams.state_of(stream) for stream in self._streams if self._begun],
+            "generators": self._draws.generator_states() if self._draws else [],
         }
 
     def restore(self, snapshot: dict[str, Any]) -> np.ndarray:
@@ -310,62 +351,67 @@ class GeoHeatVectorEnv(VectorEnv):
         Raises:
             GeoHeatError: if the snapshot does not fit these envs. Nothing has then changed.
         """
-        states = checked_states(np.array(snapshot["states"]), self._batch.states.shape[1])
-        steps = checked_steps(np.array(snapshot["steps"]), self._batch.horizons.max())
-        weeks = snapshot.get("weeks", [] if self._picking.any() else [0] * self.num_envs)
-        sizes = {states.shape[:-1], steps.shape, np.shape(weeks), (len(snapshot["generators"]),)}
-        if sizes != {(self.num_envs,)} or (steps > self._batch.horizons).any():
+        batch = self._batch
+        states = checked_states(np.array(snapshot["states"]), batch.states.shape[1])
+        steps = checked_steps(np.array(snapshot["steps"]), batch.horizons.max())
+        # Release 0.1 had one episode in each scenario, and its snapshots name none.
+        episodes = snapshot.get("weeks", [] if self._draws_episode.any() else [0] * self.num_envs)
+        generators = snapshot["generators"]
+        shapes = {states.shape[:-1], steps.shape, np.shape(episodes), (len(generators),)}
+        if shapes != {(self.num_envs,)} or (steps > batch.horizons).any():
             raise GeoHeatError(f"the snapshot is not of {self.num_envs} such envs that have begun")
-        weeks = _checked_episodes(weeks, self._pools, "week")
-        try:
-            words = [streams.stream_of(state) for state in snapshot["generators"]]
-            self._streams = np.array(words, np.uint64)
-        except (KeyError, TypeError, OverflowError):
-            raise GeoHeatError("the snapshot's generators are damaged") from None
-        self._begun = True
-        return self._batch.place(weeks, steps, states).observations
+        episodes = _checked_episodes(episodes, self._pools, "week")
+        self._draws = Draws.restored(generators)
+        return batch.place(episodes, steps, states).observations
 
-    def _selected(self, reset_mask: Any) -> np.ndarray:
-        if reset_mask is None:
-            return np.ones(self.num_envs, bool)
-        selected = np.array(reset_mask)
-        if selected.dtype != bool or selected.shape != (self.num_envs,):
-            raise GeoHeatError(
-                f"reset_mask = {reset_mask!r}: must be a bool array of shape ({self.num_envs},)"
-            )
-        if not self._begun and not selected.all():
-            raise GeoHeatError("reset_mask leaves out envs that have not begun: reset all first")
-        return selected
+    def _pools_of(self, scenarios: list[Scenario]) -> list[Pool]:
+        """One for each env. Envs of one scenario share theirs."""
+        pools: dict[int, Pool] = {}
+        for scenario in scenarios:
+            if id(scenario) not in pools:
+                pools[id(scenario)] = pool_for(
+                    scenario, self._observe_as, self._split, self._replay
+                )
+        return [pools[id(scenario)] for scenario in scenarios]
 
-    def _seeded_streams(self, seed: Any, selected: np.ndarray) -> np.ndarray:
-        """A copy of the random streams, as a reset with `seed` begins them."""
-        seeded = self._streams.copy()
-        if isinstance(seed, int | np.integer):
-            seeding.np_random(int(seed))  # It seeds this object too, whichever envs are selected.
-        for env, own_seed in enumerate(seed_of_each(seed, self.num_envs)):
-            if selected[env] and (own_seed is not None or not self._begun):
-                generator, _ = seeding.np_random(own_seed)
-                seeded[env] = streams.stream_of(generator.bit_generator.state)
-        return seeded
+    def _adopt(self, pools: list[Pool]) -> None:
+        """From now on, each env plays its one of `pools`."""
+        number_of = {pool: number for number, pool in enumerate(_distinct(pools))}
+        catalog = catalog_of(list(number_of))  # This may refuse them, so it comes first.
+        self._batch = Batch(catalog, np.array([number_of[pool] for pool in pools]))
+        self._pools = pools
+        self._draws_episode = np.array([pool.drawn for pool in pools])
+        # A fixed fuel price takes no draw.
+        has_price_noise = [pool.scenario.fuel.is_random for pool in pools]
+        self._draw_counts = np.where(has_price_noise, NOISES, PRICE_NOISE)
 
-    def _draw_for(self, starting: np.ndarray, noises: np.ndarray) -> None:
-        given = self._streams, starting, self._picking, noises, self._batch.draws
-        in_parallel(functools.partial(self._draw, *given), self.num_envs, self.num_envs)
+    def _begin(
+        self,
+        selected: np.ndarray,
+        episodes: np.ndarray | None = None,
+        start_laws: np.ndarray | None = None,
+    ) -> None:
+        """Put the `selected` envs at the start of `episodes`, or of ones that they draw."""
+        assert self._draws
+        envs = np.flatnonzero(selected)
+        episode_draws, start_draws = self._draws.starts(envs, self._draws_episode)
+        if episodes is None:
+            counts = self._batch.catalog.episode_counts[self._batch.pools[envs]]
+            chosen = (episode_draws * counts).astype(np.int64)
+        else:
+            chosen = episodes[envs]
+        self._batch.begin(envs, chosen, start_draws, start_laws)
 
-    def _restart(
-        self, selected: np.ndarray, first_steps: Any = 0, laws: Any = None, week: Any = None
-    ) -> tuple[np.ndarray, Infos]:
-        self._draw_for(selected, 0 * self._noises)
-        if week is not None:
-            self._batch.choose(week)
-        self._batch.begin(selected, laws)
-        np.copyto(self._batch.steps, first_steps, where=selected)
-        report = self._batch.step()
-        return report.observations, _only(self._infos(report), selected)
+    def _first_report(self, begun: np.ndarray) -> tuple[np.ndarray, Infos]:
+        """All envs' observations, and the infos of those that have just `begun`."""
+        report = self._batch.look()
+        no_energies = np.zeros((self.num_envs, len(Ledger))) if self._detailed_info else None
+        return report.observations, _only(self._infos(report, no_energies), begun)
 
     def _restart_at_once(
         self, ended: np.ndarray, observations: np.ndarray, infos: Infos
     ) -> tuple[np.ndarray, Infos]:
+        """Gymnasium's "SameStep" mode, which moves the last observation and info into the info."""
         final_observations = np.full(self.num_envs, None, object)
         for env in np.flatnonzero(ended):
             final_observations[env] = observations[env]
@@ -375,47 +421,45 @@ class GeoHeatVectorEnv(VectorEnv):
             "final_info": _only(infos, ended),
             "_final_info": ended.copy(),
         }
-        observations, fresh = self._restart(ended)
-        for key, values in fresh.items():
+        self._begin(ended)
+        observations, first_infos = self._first_report(ended)
+        for key, values in first_infos.items():
             infos[key][ended] = values[ended]
         return observations, infos | final
 
-    def _infos(self, report: kernels.Outputs, before: Any = None) -> Infos:
-        """`before` has the steps and the states that a detailed step began from."""
-        _, masks, applied, infeasible, figures = report
-        infos = {
-            "action_mask": masks,
-            "applied_action": applied,
-            "infeasible": infeasible,
-            "running_cost_eur": figures[kernels.RUNNING_COST],
-            "terminal_cost_eur": figures[kernels.TERMINAL_COST],
-            "tank_c": figures[kernels.TANK_C],
-            "storage_c": figures[kernels.STORAGE_C],
-            "residual_kw": figures[kernels.RESIDUAL_KW],
-        }
-        if self._detailed:
-            infos |= self._details(infos, before)
-        present = np.empty((len(infos), self.num_envs), bool)
-        present.fill(True)
-        infos.update(zip(_presence_keys(*infos), present, strict=True))
-        return infos
+    def _infos(self, report: Report, ledgers: np.ndarray | None) -> Infos:
+        infos = {key: getattr(report, key) for key in _INFO_KEYS}
+        if ledgers is not None:
+            infos |= self._batch.details(ledgers, report)
+        # Beside each key, Gymnasium has one with an underscore that says which envs have it.
+        present = np.ones((len(infos), self.num_envs), bool)
+        return infos | {f"_{key}": row for key, row in zip(infos, present, strict=True)}
 
-    def _details(self, infos: Infos, before: Any) -> Infos:
-        batch, found = self._batch, dict[str, np.ndarray]()
-        for plant in np.unique(batch.plants).tolist():
-            rows = np.flatnonzero(batch.plants == plant)
-            if plant not in self._ledger_tables:
-                self._ledger_tables[plant] = self._plants[plant].season
-            tables, ledgers = self._ledger_tables[plant], np.zeros((len(rows), len(Ledger)))
-            if before:
-                steps, states = before[0][rows], before[1][rows]
-                given = states, infos["applied_action"][rows], batch.draws[rows, :NOISES]
-                ledgers = tables.ledgers(batch.first_dates[rows] + steps, *given)
-                ledgers[steps < 0] = 0.0  # These have only just begun.
-            ends_c = infos["tank_c"][rows], infos["storage_c"][rows]
-            for key, values in step_details(tables.scenario, ledgers, *ends_c).items():
-                found.setdefault(key, np.empty(self.num_envs))[rows] = values
-        return found
+    def _checked_actions(self, actions: Any) -> np.ndarray:
+        requested = checked_actions(actions)
+        if requested.shape != (self.num_envs,):
+            raise GeoHeatError(f"actions of shape {requested.shape}: must be ({self.num_envs},)")
+        # Numba would compile the loop again for a read-only or a strided array.
+        return requested if requested.flags.carray else requested.copy()
+
+    def _refuse_infeasible(self, requested: np.ndarray, moving: np.ndarray) -> None:
+        batch = self._batch
+        refused = moving & (MASK_OF_BITS[batch.bits, requested] == 0)
+        if refused.any():
+            env = refused.argmax()
+            raise infeasible_error(requested[env], batch.bits[env], batch.steps[env])
+
+    def _checked_reset_mask(self, reset_mask: Any) -> np.ndarray:
+        if reset_mask is None:
+            return np.ones(self.num_envs, bool)
+        selected = np.array(reset_mask)
+        if selected.dtype != bool or selected.shape != (self.num_envs,):
+            raise GeoHeatError(
+                f"reset_mask = {reset_mask!r}: must be a bool array of shape ({self.num_envs},)"
+            )
+        if not self._draws and not selected.all():
+            raise GeoHeatError("reset_mask leaves out envs that have not begun: reset all first")
+        return selected
 
 
 def make_vector_env(
@@ -443,24 +487,29 @@ def make_vector_env(
         **arguments: the other arguments of `GeoHeatVectorEnv`.
 
     Returns:
-        The native vector env. For the heat equation, a replay, rendering, a time limit or random
-        starts, it is a slower `SyncVectorEnv`, which has `action_masks` too.
+        The native vector env. For the heat equation, rendering, a time limit or random starts,
+        it is a slower `SyncVectorEnv`, which has `action_masks` too.
 
     Raises:
         GeoHeatError: if an argument is invalid.
     """
-    plain_steps = plant == "reduced" and replay is None and render_mode is None
-    if plain_steps and max_episode_steps is None and not random_start:
+    arguments["replay"] = replay
+    if (
+        plant == "reduced"
+        and render_mode is None
+        and max_episode_steps is None
+        and not random_start
+    ):
         return GeoHeatVectorEnv(
             num_envs, scenario, autoreset_mode=autoreset_mode, stagger=stagger, **arguments
         )
-    given = {"plant": plant, "replay": replay, "render_mode": render_mode, **arguments}
-    given["random_start"] = random_start
+    arguments |= {"plant": plant, "render_mode": render_mode, "random_start": random_start}
     scenarios = _scenario_of_each(scenario, _checked_num_envs(num_envs))
-    if given.get("observe_as") is None:
-        given["observe_as"] = scenarios[0].window(given.get("start_date"), given.get("days"))
+    if arguments.get("observe_as") is None:
+        first = scenarios[0].window(arguments.get("start_date"), arguments.get("days"))
+        arguments["observe_as"] = first
     makers: list = [
-        functools.partial(_limited_env, each, max_episode_steps, given) for each in scenarios
+        functools.partial(_member_env, own, max_episode_steps, arguments) for own in scenarios
     ]
     return OneByOneVectorEnv(makers, _autoreset_mode(autoreset_mode), stagger)
 
@@ -471,48 +520,59 @@ def _checked_num_envs(num_envs: int) -> int:
     return count
 
 
-def _scenario_of_each(given: Scenarios, count: int, *window: Any) -> list[Scenario]:
-    """Equal ones are one object."""
-    each = given if isinstance(given, list | tuple) else [given] * count
-    if len(each) != count:
+def _scenario_of_each(
+    sources: Any,
+    count: int,
+    start_date: str | datetime.date | None = None,
+    days: float | None = None,
+) -> list[Scenario]:
+    """A source that is listed many times is loaded once, and equal scenarios are one object."""
+    if not isinstance(sources, list | tuple):
+        sources = [sources] * count
+    if len(sources) != count:
         raise GeoHeatError(
-            f"scenario has {len(each)} entries: it needs one for each of {count} envs"
+            f"scenario has {len(sources)} entries: it needs one for each of {count} envs"
         )
-    sources, distinct = {id(source): source for source in each}, dict[Scenario, Scenario]()
-    loaded = {key: load_scenario(source).window(*window) for key, source in sources.items()}  # type: ignore[arg-type]
-    shared = {key: distinct.setdefault(scenario, scenario) for key, scenario in loaded.items()}
-    return [shared[id(source)] for source in each]
+    first_equal: dict[Scenario, Scenario] = {}
+    loaded: dict[int, Scenario] = {}
+    for source in sources:
+        if id(source) not in loaded:
+            scenario = load_scenario(source).window(start_date, days)
+            loaded[id(source)] = first_equal.setdefault(scenario, scenario)
+    return [loaded[id(source)] for source in sources]
+
+
+def _distinct(pools: list[Pool]) -> list[Pool]:
+    return list(dict.fromkeys(pools))
 
 
 def _checked_episodes(numbers: Any, pools: list[Pool], name: str) -> np.ndarray:
     """One episode's number for each env, from the option `name`."""
-    each = numbers if isinstance(numbers, list | tuple | np.ndarray) else [numbers] * len(pools)
-    if len(each) != len(pools):
+    if not isinstance(numbers, list | tuple | np.ndarray):
+        numbers = [numbers] * len(pools)
+    if len(numbers) != len(pools):
         raise GeoHeatError(
-            f"{name} has {len(each)} entries: it needs one for each of {len(pools)} envs"
+            f"{name} has {len(numbers)} entries: it needs one for each of {len(pools)} envs"
         )
-    return np.array([pool.checked(n, name) for pool, n in zip(pools, each, strict=True)])
+    return np.array([pool.checked(n, name) for pool, n in zip(pools, numbers, strict=True)])
 
 
-def _limited_env(
-    scenario: ScenarioLike, limit: int | None, arguments: dict[str, Any]
+def _member_env(
+    scenario: ScenarioLike, max_episode_steps: int | None, arguments: dict[str, Any]
 ) -> gymnasium.Env:
-    env = GeoHeatEnv(scenario, **arguments)
-    if limit is None:
+    env = MemberEnv(scenario, **arguments)
+    if max_episode_steps is None:
         return env
-    return gymnasium.wrappers.TimeLimit(env, whole_number("max_episode_steps", limit, 1))
-
-
-@functools.cache
-def _presence_keys(*keys: str) -> list[str]:
-    return [f"_{key}" for key in keys]
+    return gymnasium.wrappers.TimeLimit(
+        env, whole_number("max_episode_steps", max_episode_steps, 1)
+    )
 
 
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     try:
         return AutoresetMode(mode)
     except ValueError:
-        raise unknown("autoreset_mode", mode, (each.value for each in AutoresetMode)) from None
+        raise unknown("autoreset_mode", mode, (known.value for known in AutoresetMode)) from None
 
 
 def _only(infos: Infos, selected: np.ndarray) -> Infos:

@@ -69,7 +69,7 @@ def teach(index: int, folder: Path) -> None:
     kept_q_values_eur = []
     for step in range(house.time.steps):
         feasible = info["action_mask"]
-        q_values_eur = dp.q_values(step, envs._batch.states)  # Infinite where infeasible.
+        q_values_eur = dp.q_values(step, envs.states)  # Infinite where infeasible.
         if step % KEPT_EVERY == index % KEPT_EVERY:
             kept_features.append(memory.features(feasible))
             kept_q_values_eur.append(q_values_eur)

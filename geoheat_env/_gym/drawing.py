@@ -6,10 +6,12 @@ import numpy as np
 
 from geoheat_env._mdp import electricity_prices
 from geoheat_env._physics import Action
-from geoheat_env._scenario import Scenario
+from geoheat_env._scenario import HOURS_PER_DAY, Scenario
 
 # Tints of Okabe and Ito's palette, which colour-blind readers can tell apart.
 ACTION_COLOURS = ["#d9a0c0", "#8ccbf0", "#f4f4f0", "#5cc1a5", "#f0a35e"]
+# A longer stretch gets an axis in days, and thinner lines.
+_MOST_STEPS_IN_HOURS = 1000
 
 
 def action_scale() -> dict[str, Any]:
@@ -38,7 +40,8 @@ def draw_episode(
     data start at its first."""
     first, last = span or (0, len(actions))
     step_hours = scenario.time.step_hours
-    unit, per_step = ("hour", step_hours) if last - first <= 1000 else ("day", step_hours / 24)
+    in_hours = last - first <= _MOST_STEPS_IN_HOURS
+    per_step = step_hours if in_hours else step_hours / HOURS_PER_DAY
     times = per_step * (first + np.arange(len(tank_c)))
     panels = [
         ("tank, °C", tank_c, "#a8231a", (scenario.tank.min_c, scenario.tank.max_c)),
@@ -50,7 +53,7 @@ def draw_episode(
         panels.append(("EUR/kWh", prices, "#6a3d9a", (0.0,)))
     all_axes = figure.subplots(len(panels), sharex=True)
     for axes, (label, values, colour, guides) in zip(all_axes, panels, strict=True):
-        axes.plot(times, values, color=colour, linewidth=1.5 if unit == "hour" else 0.4)
+        axes.plot(times, values, color=colour, linewidth=1.5 if in_hours else 0.4)
         for guide in guides:
             axes.axhline(guide, color=colour, linewidth=0.7, linestyle="--")
         if len(actions):
@@ -63,7 +66,7 @@ def draw_episode(
                 **action_scale(),
             )
         axes.set(ylabel=label, xlim=(first * per_step, last * per_step))
-    all_axes[-1].set_xlabel(unit)
+    all_axes[-1].set_xlabel("hour" if in_hours else "day")
     action_legend(figure)
 
 

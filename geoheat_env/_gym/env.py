@@ -1,7 +1,6 @@
-"""The Gymnasium env."""
+"""The Gymnasium env. `_mdp/step.py` defines what a step does, and this keeps an episode's state."""
 
 import datetime
-import inspect
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,32 +9,35 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import seeding
 
+from geoheat_env._gym.actions import infeasible_error, raises_on_infeasible, single_action
 from geoheat_env._gym.ids import warn_if_reset_disagrees
-from geoheat_env._gym.random_start import play_to_random_step
+from geoheat_env._gym.random_start import play_thermostat
 from geoheat_env._gym.rendering import RENDER_MODES, Renderer
 from geoheat_env._gym.resets import pop_episode
 from geoheat_env._gym.specs import PlainSpec
 from geoheat_env._mdp import (
-    BOUND,
     Pool,
     ReplayLike,
-    StepTables,
+    Simulator,
+    advance,
+    check_plant_name,
+    feasible,
     make_plant,
-    mask_bits,
-    mask_bits_within,
+    observe,
     pool_for,
     step_details,
-    tables_for,
+    step_ledger,
 )
 from geoheat_env._physics import (
-    ACTIONS,
     APPLIED_ACTION,
+    DEMAND,
     MASK_OF_BITS,
-    NOISES,
-    PRICE_NOISE,
+    STORAGE,
+    TANK,
+    WAIT,
     Action,
+    Input,
     Ledger,
-    checked_actions,
     draw_start,
     terminal_cost_eur,
     with_start,
@@ -43,20 +45,14 @@ from geoheat_env._physics import (
 from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario
 from geoheat_env._support import GeoHeatError, unknown
 
+Info = dict[str, Any]
+# As plain lists and integers, which are quicker to look up in every step.
 _APPLIED_ACTION = APPLIED_ACTION.tolist()
-_MASKS = list(MASK_OF_BITS)
-_FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
-# Past NumPy's look-up of overrides, which takes a third as long as the sum.
-_bincount = inspect.unwrap(np.bincount)
-_PLAIN_INTEGERS = (int, np.int64)
-_ON_INFEASIBLE = ("substitute", "raise")
+_MASK_OF_BITS = list(MASK_OF_BITS)
+_MEAN_RESIDUAL_KW = Input.MEAN_RESIDUAL_KW.value
 
 
-class InfeasibleActionError(GeoHeatError):
-    """An action outside the mask was requested with `on_infeasible="raise"`."""
-
-
-class _ResetRequest(NamedTuple):
+class ResetRequest(NamedTuple):
     """The options of a reset, once they are checked."""
 
     new_pool: Pool | None
@@ -102,8 +98,6 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": list(RENDER_MODES), "render_fps": 8}  # type: ignore[misc]
     spec: Any = PlainSpec()
-    # A staggered vector env has the next episode skip this fraction of its steps.
-    _skipped = 0, 1
 
     def __init__(
         self,
@@ -120,23 +114,37 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         split: str = "training",
         random_start: bool = False,
     ) -> None:
-        self._random_start = random_start
-        self._window, self._plant_and_replay = (start_date, days), (plant, replay)
-        scenario = load_scenario(scenario).window(start_date, days)
-        self._units = scenario if observe_as is None else load_scenario(observe_as)
-        self._detailed, self._split = detailed_info, split
-        self._raises = raises_on_infeasible(on_infeasible)
+        check_plant_name(plant)
         if render_mode not in (None, *RENDER_MODES):
             raise unknown("render_mode", render_mode, RENDER_MODES)
         self.render_mode = render_mode
         # Some Gymnasium versions write into this, so it must not be the class's own dict.
         self.metadata = dict(self.metadata)  # type: ignore[misc]
-        self._renderer: Renderer | None = None
-        self._upcoming: Pool | None = None
-        self._adopt(pool_for(scenario, self._units, split))
+        self._raises_on_infeasible = raises_on_infeasible(on_infeasible)
+        self._solves_heat_equation = plant == "pde"
+        self._replay = replay
+        self._start_date = start_date
+        self._days = days
+        self._detailed_info = detailed_info
+        self._split = split
+        self._random_start = random_start
+
+        first_scenario = load_scenario(scenario).window(start_date, days)
+        # Scenarios that replace the first one are observed with the same normalisation.
+        self._observe_as = first_scenario if observe_as is None else load_scenario(observe_as)
+        self._pool = pool_for(first_scenario, self._observe_as, split, replay)
+        self._next_pool: Pool | None = None
+        observer = self._pool.layout.observer
         self.action_space = spaces.Discrete(len(Action))
-        self.observation_space = self._tables.observer.space()
-        self.observation_names = self._tables.observer.names
+        self.observation_space = observer.space()
+        self.observation_names = observer.names
+
+        self._renderer: Renderer | None = None
+        self._load_episode(0)
+        self._state: list[float] = []
+        self._step = self._pool.steps  # No episode is running.
+        self._bits = 0  # The present mask, which is never empty once an episode has begun.
+        self._ledger = np.zeros(len(Ledger))  # The last step's energies, if they are wanted.
 
     @property
     def scenario(self) -> Scenario:
@@ -145,12 +153,12 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
 
     @scenario.setter
     def scenario(self, scenario: ScenarioLike) -> None:
-        self._upcoming = self._checked_pool(scenario)
+        self._next_pool = self._checked_pool(scenario)
 
     @property
     def episode(self) -> Scenario:
         """The present episode, as a scenario with its plant, date and prices."""
-        return self._pool.episode(self._episode)
+        return self._pool.scenario_of(self._episode_number)
 
     @property
     def week(self) -> Scenario:
@@ -158,79 +166,18 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         return self.episode
 
     @property
+    def observe_as(self) -> Scenario:
+        """The scenario whose normalisation the observations have."""
+        return self._observe_as
+
+    @property
     def steps(self) -> int:
         """The number of steps in a whole episode."""
         return self._pool.steps
 
-    def _checked_pool(self, scenario: ScenarioLike) -> Pool:
-        """Refuses whatever `_adopt` would fail on halfway."""
-        pool = pool_for(load_scenario(scenario).window(*self._window), self._units, self._split)
-        tables = pool.layout  # Other observation entries.
-        len(pool)  # Prices that have no episode for this split.
-        plant, replay = self._plant_and_replay
-        if plant != "reduced" or replay is not None:
-            make_plant(tables, plant, replay)  # A replay that is too short, or too large a mesh.
-        return pool
-
-    def _adopt(self, pool: Pool) -> None:
-        self._pool, self._upcoming, self._episode = pool, None, 0
-        self._house, self._laws = pool.plant_of(0), pool.start_laws()
-        self._use(pool.layout)
-
-    def _enter(self, episode: int) -> None:
-        self._episode, self._house = episode, self._pool.plant_of(episode)
-        if self._house is not self._pool:
-            self._laws = self._house.start_laws()
-        if self._rewrites_tables():
-            self._pool.write_episode(episode, self._flat_maps, self._views)
-        else:
-            self._use(tables_for(self.week, self._units))
-
-    def _rewrites_tables(self) -> bool:
-        """Whether one set of tables serves every episode, with its date and prices put in."""
-        return self._house.drawn and not (self._plant or self._renderer)
-
-    def _use(self, tables: StepTables) -> None:
-        plant, replay = self._plant_and_replay
-        plain = plant == "reduced" and replay is None and not self._detailed
-        self._plant = None if plain else make_plant(tables, plant, replay)
-        self._tables = tables
-        if self.render_mode:
-            self.close()
-            self._renderer = Renderer(tables.scenario, self.render_mode)
-        # (state, 1, noise): the row that the operator's tables multiply.
-        self._row = np.zeros(tables.size + 1 + NOISES)
-        self._row[tables.size] = 1.0
-        self._make_slices()
-        self._step, self._bits = tables.steps, 0
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_flat_maps": None, "_views": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._make_slices()
-
-    def _make_slices(self) -> None:
-        """Slicing anew in every step would cost a sixth of it. Copying cuts slices loose."""
-        tables, row = self._tables, self._row
-        size, draws = tables.size, NOISES if tables.scenario.fuel.is_random else PRICE_NOISE
-        self._state = row[:size]
-        self._state_and_one = row[: size + 1]
-        self._noise = row[size + 1 :][:draws]
-        self._sources, self._targets, self._flat_maps = tables.nonzero_terms
-        self._mask_test: Any = tuple(tables.mask_test)  # A plain tuple unpacks sooner.
-        self._limits = tables.mask_test[-3:]
-        self._views, self._view = tables.views, np.empty(tables.views.shape[-1])
-        self._observed, self._read = np.split(self._view, [len(tables.observer.names)])
-        if self._rewrites_tables():
-            self._sources, self._targets, terms = self._pool.season.nonzero_terms
-            self._flat_maps, self._views = terms[: tables.steps + 1].copy(), tables.views.copy()
-            self._enter(self._episode)
-
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    ) -> tuple[np.ndarray, Info]:
         """Begin an episode.
 
         Args:
@@ -246,66 +193,34 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         Raises:
             GeoHeatError: if an option is unknown or outside its limits. Nothing has then changed.
         """
-        new_pool, episode, start_values = self._checked_reset(None, options)
+        request = self._checked_reset(seed, options)
         warn_if_reset_disagrees(self, options)
-        super().reset(seed=seed)  # The last thing that can be refused.
-        if new_pool is not None:
-            self._adopt(new_pool)
-        pool = self._pool
-        if pool.drawn:
-            drawn = pool.draw(self.np_random)  # Also if one is chosen, to keep the noise the same.
-            self._enter(drawn if episode is None else episode)
-        laws = self._house.start_laws(start_values) if start_values else self._laws
-        self._draw_start(laws[pool.episodes.days[self._episode] if self._house.drawn else 0])
-        if self._plant is not None:
-            self._state[:] = self._plant.reset(self._state[None])[0]
-        self._step = self._skipped[0] * self._tables.steps // self._skipped[1]
-        self._skipped = 0, 1
+        super().reset(seed=seed)
+        if request.new_pool is not None:
+            self._pool = request.new_pool
+            self._next_pool = None
+        if self._pool.drawn:
+            # The draw is made even if an episode is chosen, so that the noise stays the same.
+            drawn = self._pool.draw(self.np_random)
+            self._load_episode(drawn if request.episode is None else request.episode)
+        elif request.new_pool is not None:
+            self._load_episode(0)
+
+        start_law = self._start_law
+        if request.start_values:
+            start_law = self._pool.start_law(self._episode_number, request.start_values)
+        self._state = self._draw_start(start_law)
+        if self._heat_equation:
+            [self._state] = self._heat_equation.reset(np.array([self._state])).tolist()
+        self._step = self._first_step()
         if self._random_start:
             self._play_to_random_step()
         if self._renderer:
             self._renderer.begin(self._step)
         self._ledger = np.zeros(len(Ledger))
-        return self._report(Action.WAIT.value, False, 0.0)
+        return self._report(WAIT, infeasible=False, running_eur=0.0)
 
-    def _checked_reset(self, seed: Any, options: Any) -> _ResetRequest:
-        """Raises what `reset` would, and changes nothing."""
-        if seed is not None:
-            seeding.np_random(seed)
-        if options is None:
-            return _ResetRequest(self._upcoming, None, None)
-        if not isinstance(options, Mapping):
-            raise GeoHeatError(f"options = {options!r}: must be a dict")
-        start_values = dict(options)
-        name, episode = pop_episode(start_values)
-        new_pool = self._upcoming
-        if "scenario" in start_values:
-            new_pool = self._checked_pool(start_values.pop("scenario"))
-        pool = self._pool if new_pool is None else new_pool
-        with_start(pool.scenario, start_values)
-        if episode is not None:
-            episode = pool.checked(episode, name)
-        return _ResetRequest(new_pool, episode, start_values)
-
-    def _play_to_random_step(self) -> None:
-        renderer = self._renderer
-        self._renderer = None  # These steps are no part of the episode.
-        self._step = 0  # A stagger would skip steps without playing them.
-        self._ledger = np.zeros(len(Ledger))
-        try:
-            _, info = self._report(Action.WAIT.value, False, 0.0)
-            play_to_random_step(self, info)
-        finally:
-            self._renderer = renderer
-
-    def _begin_without_reset(self, refusal: str) -> None:
-        """A learner that is scored on a first winter need not reset, so it need not in training."""
-        has_begun = bool(self._bits)
-        if has_begun or not self._units.houses:
-            raise gymnasium.error.ResetNeeded(refusal)
-        self.reset()
-
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, Info]:
         """Hold an action for one step.
 
         Args:
@@ -320,34 +235,28 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
             ResetNeeded: after the last step, and before the first reset. The winter's env makes
                 its first reset itself.
         """
-        if self._step == self._tables.steps:
-            self._begin_without_reset("the episode is over or has not begun: call reset()")
-        tables = self._tables
-        step = self._step
-        plain = type(action) in _PLAIN_INTEGERS and 0 <= action < ACTIONS
-        action = int(action) if plain else _single_action(action)
-        applied = _APPLIED_ACTION[self._bits][action]
-        if applied != action and self._raises:
-            raise infeasible_error(action, self._bits, step)
+        if self._step == self._pool.steps:
+            self._reset_if_allowed("the episode is over or has not begun: call reset()")
+        requested = single_action(action)
+        applied = _APPLIED_ACTION[self._bits][requested]
+        infeasible = applied != requested
+        if infeasible and self._raises_on_infeasible:
+            raise infeasible_error(requested, self._bits, self._step)
 
-        self._draw_noise()
-        if self._plant is None:
-            # This is row @ map, with each column summed from the top as in the kernels. BLAS would
-            # round otherwise, and of NumPy's sums that keep the order, bincount is the quickest.
-            terms = self._row[self._sources]
-            terms *= self._flat_maps[step, applied]
-            results = _bincount(self._targets, terms)
-            cost_eur, results[-1] = results.item(-1), 1.0
-            self._state_and_one[...] = results
+        noise = self._draw_noise()
+        if self._heat_equation:
+            running_eur = self._advance_heat_equation(self._heat_equation, applied, noise)
         else:
-            noise = self._row[None, -NOISES:]
-            outcome = self._plant.advance(step, self._state[None], np.array([applied]), noise)
-            self._state[:] = outcome.states[0]
-            cost_eur, self._ledger = outcome.cost_eur.item(), outcome.ledger[0]
-        self._step = step = step + 1
-        observation, info = self._report(applied, applied != action, cost_eur)
-        reward = 0.0 - cost_eur - info["terminal_cost_eur"]
-        return observation, reward, step == tables.steps, False, info
+            if self._detailed_info:
+                self._ledger = self._ledger_of(applied, noise)
+            self._state, running_eur = advance(
+                self._plant, self._series, self._step, self._state, applied, noise
+            )
+        self._step += 1
+
+        observation, info = self._report(applied, infeasible, running_eur)
+        reward = 0.0 - info["running_cost_eur"] - info["terminal_cost_eur"]
+        return observation, reward, self._step == self._pool.steps, False, info
 
     def action_masks(self) -> np.ndarray:
         """Which actions are feasible now.
@@ -359,8 +268,8 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
             ResetNeeded: before the first reset, which the winter's env makes itself.
         """
         if not self._bits:
-            self._begin_without_reset("there is no mask before the first reset()")
-        return _MASKS[self._bits].copy()
+            self._reset_if_allowed("there is no mask before the first reset()")
+        return _MASK_OF_BITS[self._bits].copy()
 
     def render(self) -> Any:
         """Draw the episode so far.
@@ -370,71 +279,136 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         """
         if not self._renderer:
             return None
-        return self._renderer.render(self._plant.field_c() if self._plant else None)
+        field_c = self._heat_equation.field_c() if self._heat_equation else None
+        return self._renderer.render(field_c)
 
     def close(self) -> None:
         """Close the window, if there is one."""
         if self._renderer:
             self._renderer.close()
 
-    def _draw_start(self, law: np.ndarray) -> None:
-        draw_start(self.np_random, law, self._state)
-
-    def _draw_noise(self) -> None:
-        self._np_random.standard_normal(None, _FLOAT64, self._noise)  # type: ignore[union-attr]
-
     def _report(
-        self, applied: int, infeasible: bool, cost_eur: float
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        tables, step = self._tables, self._step
-        self._state_and_one.dot(self._views[step], self._view)
-        observation, (bound_kw, min_c, max_c) = self._observed.astype(_FLOAT32), self._limits
-        *terms, demand_kw, residual_kw, tank_c, storage_c = self._read.tolist()
-        within = min_c <= tank_c <= max_c and -bound_kw <= demand_kw <= bound_kw
-        find_bits = mask_bits_within if within else mask_bits
-        self._bits = find_bits(self._mask_test, terms, demand_kw, tank_c)
-        # Within its limits, the reduced model's observation is far from its bounds.
-        if not within or self._plant is not None:
-            observation = np.minimum(np.maximum(observation, -BOUND), BOUND)
+        self, applied: int, infeasible: bool, running_eur: float
+    ) -> tuple[np.ndarray, Info]:
+        """The observation and the info of the present state. This also updates the mask."""
+        plant = self._plant
+        series = self._series
+        step = self._step
+        state = self._state
+        self._bits = feasible(plant, series, step, state)
         terminal_eur = 0.0
-        if step == tables.steps:
-            terminal_eur = float(terminal_cost_eur(tank_c, storage_c, tables.terminal_prices))
+        if step == self._pool.steps:
+            terminal_eur = float(
+                terminal_cost_eur(state[TANK], state[STORAGE], plant.terminal_prices)
+            )
         info = {
-            "action_mask": _MASKS[self._bits].copy(),
+            "action_mask": _MASK_OF_BITS[self._bits].copy(),
             "applied_action": applied,
             "infeasible": infeasible,
-            "running_cost_eur": cost_eur,
+            "running_cost_eur": running_eur,
             "terminal_cost_eur": terminal_eur,
-            "tank_c": tank_c,
-            "storage_c": storage_c,
-            "residual_kw": residual_kw,
+            "tank_c": state[TANK],
+            "storage_c": state[STORAGE],
+            "residual_kw": series.inputs[step][_MEAN_RESIDUAL_KW] + state[DEMAND],
         }
-        if self._detailed:
-            details = step_details(tables.scenario, self._ledger, tank_c, storage_c)
+        if self._detailed_info:
+            details = step_details(
+                self._episode_scenario, self._ledger, state[TANK], state[STORAGE]
+            )
             info |= {key: float(value) for key, value in details.items()}
         if self._renderer:
             self._renderer.record(info)
             if self.render_mode == "human":
                 self.render()
-        return observation, info
+        return observe(plant, series, step, state), info
 
+    def _load_episode(self, number: int) -> None:
+        """Take up the plant and the series of that episode of the pool."""
+        self._episode_number = number
+        self._plant, series = self._pool.episode(number)
+        self._series = series.as_floats()
+        self._start_law = self._pool.start_law(number)
+        self._has_price_noise = self._pool.scenario.fuel.is_random
+        self._heat_equation: Simulator | None = None
+        if self._solves_heat_equation:
+            self._heat_equation = make_plant(self._pool.tables_of(number), "pde", self._replay)
+        if self._detailed_info:
+            self._episode_scenario = self.episode
+        if self.render_mode:
+            self.close()
+            self._renderer = Renderer(self.episode, self.render_mode)
 
-def raises_on_infeasible(on_infeasible: str) -> bool:
-    if on_infeasible not in _ON_INFEASIBLE:
-        raise unknown("on_infeasible", on_infeasible, _ON_INFEASIBLE)
-    return on_infeasible == "raise"
+    def _draw_start(self, law: np.ndarray) -> list[float]:
+        state = np.empty(self._plant.state_size)
+        draw_start(self.np_random, law, state)
+        return state.tolist()
 
+    def _draw_noise(self) -> list[float]:
+        """Standard normal draws for the demand, the tank and the fuel's price."""
+        normal = self.np_random.standard_normal
+        return [normal(), normal(), normal() if self._has_price_noise else 0.0]
 
-def infeasible_error(action: int, bits: int, step: int) -> InfeasibleActionError:
-    feasible = ", ".join(f"{a.value} ({a.label})" for a in Action if bits >> a & 1)
-    return InfeasibleActionError(
-        f"action = {action} ({Action(action).label}) is infeasible at step {step}; "
-        f"feasible: {feasible}"
-    )
+    def _ledger_of(self, action: int, noise: list[float]) -> np.ndarray:
+        shocks = np.multiply(self._series.volatility[self._step], noise)
+        inputs = self._series.inputs[self._step]
+        return step_ledger(self._plant.ledger_maps[action], self._state, inputs, shocks)
 
+    def _first_step(self) -> int:
+        """The envs of a staggered batch begin later."""
+        return 0
 
-def _single_action(action: Any) -> int:
-    checked = checked_actions(action)
-    if checked.size != 1:
-        raise GeoHeatError(f"action = {action!r}: must be a single integer from 0 to 4")
-    return checked.item()
+    def _advance_heat_equation(
+        self, simulator: Simulator, action: int, noise: list[float]
+    ) -> float:
+        outcome = simulator.advance(
+            self._step, np.array([self._state]), np.array([action]), np.array([noise])
+        )
+        [self._state] = outcome.states.tolist()
+        [self._ledger] = outcome.ledger
+        return outcome.cost_eur.item()
+
+    def _play_to_random_step(self) -> None:
+        renderer = self._renderer
+        self._renderer = None  # These steps are no part of the episode.
+        self._step = 0  # A stagger would skip steps without playing them.
+        try:
+            _, info = self._report(WAIT, infeasible=False, running_eur=0.0)
+            steps = int(self.np_random.integers(self._pool.steps))
+            play_thermostat(self, info, steps, self.scenario.tank.min_c)
+        finally:
+            self._renderer = renderer
+
+    def _reset_if_allowed(self, refusal: str) -> None:
+        """A learner that is scored on a first winter need not reset, so it need not in training."""
+        has_begun = bool(self._bits)
+        if has_begun or not self._observe_as.houses:
+            raise gymnasium.error.ResetNeeded(refusal)
+        self.reset()
+
+    def _checked_reset(self, seed: Any, options: Any) -> ResetRequest:
+        """Raises whatever `reset` would fail on halfway, and changes nothing."""
+        if seed is not None:
+            seeding.np_random(seed)
+        if options is None:
+            return ResetRequest(self._next_pool, episode=None, start_values=None)
+        if not isinstance(options, Mapping):
+            raise GeoHeatError(f"options = {options!r}: must be a dict")
+        start_values = dict(options)
+        option_name, episode = pop_episode(start_values)
+        new_pool = self._next_pool
+        if "scenario" in start_values:
+            new_pool = self._checked_pool(start_values.pop("scenario"))
+        pool = self._pool if new_pool is None else new_pool
+        with_start(pool.scenario, start_values)
+        if episode is not None:
+            episode = pool.checked(episode, option_name)
+        return ResetRequest(new_pool, episode, start_values)
+
+    def _checked_pool(self, scenario: ScenarioLike) -> Pool:
+        windowed = load_scenario(scenario).window(self._start_date, self._days)
+        pool = pool_for(windowed, self._observe_as, self._split, self._replay)
+        tables = pool.layout  # This refuses other observation entries.
+        len(pool)  # This refuses prices that have no episode for the split.
+        if self._solves_heat_equation:
+            make_plant(tables, "pde", self._replay)  # This refuses too large a mesh.
+        return pool

@@ -1,20 +1,39 @@
 """A vector env of single envs, for what the native one cannot do."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
+from geoheat_env._gym.env import GeoHeatEnv
 from geoheat_env._gym.ids import warn_if_reset_disagrees
 from geoheat_env._gym.resets import EPISODE_NAMES, seed_of_each
 from geoheat_env._gym.specs import PlainSpec
 from geoheat_env._support import GeoHeatError
 
 
+class MemberEnv(GeoHeatEnv):
+    """One env of a `OneByOneVectorEnv`.
+
+    Attributes:
+        skipped_share: of the episode's steps, which the next reset leaves out.
+    """
+
+    skipped_share = Fraction(0)
+
+    def check_reset(self, seed: Any, options: dict[str, Any]) -> None:
+        """Raise what `reset` would, and change nothing."""
+        self._checked_reset(seed, options)
+
+    def _first_step(self) -> int:
+        return int(self.skipped_share * self.steps)
+
+
 class OneByOneVectorEnv(SyncVectorEnv):
-    """Gymnasium's `SyncVectorEnv`, with the masks and the staggering of the native env."""
+    """Gymnasium's `SyncVectorEnv` of `MemberEnv`s, with the native env's masks and staggering."""
 
     spec: Any = PlainSpec()
 
@@ -41,16 +60,19 @@ class OneByOneVectorEnv(SyncVectorEnv):
         seeds = seed_of_each(seed, self.num_envs)
         self._check_reset(seeds, options or {})
         warn_if_reset_disagrees(self, options)
-        singles: list[Any] = [env.unwrapped for env in self.envs]
         if self._stagger and np.all((options or {}).get("reset_mask", True)):
-            for index, env in enumerate(singles):
-                env._skipped = index, self.num_envs
+            for index, env in enumerate(self._members):
+                env.skipped_share = Fraction(index, self.num_envs)
         try:
             # Gymnasium takes the mask out of the dict that it gets.
             return super().reset(seed=seeds, options=options and dict(options))
         finally:
-            for env in singles:
-                env._skipped = 0, 1  # Gymnasium may have refused the mask.
+            for env in self._members:
+                env.skipped_share = Fraction(0)
+
+    @property
+    def _members(self) -> list[Any]:
+        return [env.unwrapped for env in self.envs]
 
     def _check_reset(self, seeds: list[Any], options: dict[str, Any]) -> None:
         """Gymnasium resets the envs in turn, so a later one must not be the first to refuse."""
@@ -62,8 +84,9 @@ class OneByOneVectorEnv(SyncVectorEnv):
             raise GeoHeatError(
                 f"reset_mask = {selected!r}: must be a bool array of shape ({self.num_envs},)"
             )
+        members = self._members
         for index in np.flatnonzero(selected):
-            self.envs[index].unwrapped._checked_reset(seeds[index], options)  # type: ignore[attr-defined]
+            members[index].check_reset(seeds[index], options)
 
     def action_masks(self) -> np.ndarray:
         return np.array(self.call("action_masks"))

@@ -3,24 +3,25 @@
 The ground cools over months, so a start in February needs the winter before it. This plays it.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from geoheat_env._physics import FUEL, HEAT_PUMP, STORE, WAIT, Action
+import gymnasium
 
-if TYPE_CHECKING:
-    from geoheat_env._gym.env import GeoHeatEnv
+from geoheat_env._physics import FUEL, HEAT_PUMP, SPILL, STORE, WAIT
 
 # The thermostat runs the heat pump while the tank is less than this above its lower limit.
 _THERMOSTAT_MARGIN_K = 3.0
 # The thermostat takes the first feasible action. They are plain integers, which step faster.
-_WHEN_WARM = (WAIT, HEAT_PUMP, FUEL, STORE, Action.SPILL.value)
-_WHEN_COLD = (HEAT_PUMP, WAIT, FUEL, STORE, Action.SPILL.value)
+_WHEN_WARM = (WAIT, HEAT_PUMP, FUEL, STORE, SPILL)
+_WHEN_COLD = (HEAT_PUMP, WAIT, FUEL, STORE, SPILL)
 
 
-def play_to_random_step(env: "GeoHeatEnv", info: dict[str, Any]) -> None:
-    """Let a thermostat play from the reset that gave `info`. At least one step is left."""
-    threshold_c = env.scenario.tank.min_c + _THERMOSTAT_MARGIN_K
-    for _ in range(env.np_random.integers(env.steps)):
+def play_thermostat(
+    env: gymnasium.Env, info: dict[str, Any], steps: int, tank_min_c: float
+) -> None:
+    """Let a thermostat play so many steps, from the reset that gave `info`."""
+    threshold_c = tank_min_c + _THERMOSTAT_MARGIN_K
+    for _ in range(steps):
         preferences = _WHEN_COLD if info["tank_c"] < threshold_c else _WHEN_WARM
         feasible = info["action_mask"].tolist()
         action = next(action for action in preferences if feasible[action])

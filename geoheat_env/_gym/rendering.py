@@ -1,6 +1,6 @@
 """The env's three render modes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,17 +9,29 @@ from geoheat_env._physics import Action
 from geoheat_env._scenario import Scenario
 
 RENDER_MODES = ("rgb_array", "human", "ansi")
-_RECORDED = ("applied_action", "tank_c", "storage_c", "residual_kw")
 _BAR_WIDTH = 10
 _STEPS_IN_VIEW = 168
+
+
+class _Moment(NamedTuple):
+    """The state after a step, and the action that led there."""
+
+    applied_action: int
+    tank_c: float
+    storage_c: float
+    residual_kw: float
+
+
+_SKIPPED = _Moment(Action.WAIT, np.nan, np.nan, np.nan)
 
 
 class Renderer:
     """Keeps the episode so far, and draws it as text, as an image or in a window."""
 
     def __init__(self, scenario: Scenario, mode: str) -> None:
-        self._scenario, self._mode = scenario, mode
-        self._history: list[tuple[float, ...]] = []
+        self._scenario = scenario
+        self._mode = mode
+        self._history: list[_Moment] = []
         self._cost_eur = 0.0
         self._window: Any = None
 
@@ -28,10 +40,11 @@ class Renderer:
 
     def begin(self, step: int) -> None:
         """Steps that the episode skips are left blank."""
-        self._history, self._cost_eur = [(Action.WAIT, np.nan, np.nan, np.nan)] * step, 0.0
+        self._history = [_SKIPPED] * step
+        self._cost_eur = 0.0
 
     def record(self, info: dict[str, Any]) -> None:
-        self._history.append(tuple(info[key] for key in _RECORDED))
+        self._history.append(_Moment(*(info[key] for key in _Moment._fields)))
         self._cost_eur += info["running_cost_eur"] + info["terminal_cost_eur"]
 
     def render(self, field_c: np.ndarray | None) -> str | np.ndarray | None:
@@ -60,7 +73,8 @@ class Renderer:
 
     def _text(self) -> str:
         action, tank_c, storage_c, residual_kw = self._history[-1]
-        step, scenario = len(self._history) - 1, self._scenario
+        step = len(self._history) - 1
+        scenario = self._scenario
         label = Action(int(action)).label if step else "start"
         return (
             f"step {step:>3}/{scenario.time.steps}  {label:<9}  "
@@ -88,11 +102,13 @@ class Renderer:
         first = max(0, len(self._history) - 1 - _STEPS_IN_VIEW)
         actions, tank_c, storage_c, residual_kw = np.array(self._history[first:]).T
         last = min(first + _STEPS_IN_VIEW, self._scenario.time.steps)
-        series = (actions[1:].astype(int), tank_c, storage_c, residual_kw)
-        draw_episode(figure, self._scenario, *series, span=(first, last))
+        taken = actions[1:].astype(int)
+        draw_episode(figure, self._scenario, taken, tank_c, storage_c, residual_kw, (first, last))
         figure.suptitle(f"Cost so far: {self._cost_eur:.2f} EUR")
 
 
-def _bar(value_c: float, part: Any) -> str:
-    filled = round(_BAR_WIDTH * min(max((value_c - part.min_c) / (part.max_c - part.min_c), 0), 1))
+def _bar(value_c: float, limits: Any) -> str:
+    """How full the tank or the storage is, as in [###.......]."""
+    share = (value_c - limits.min_c) / (limits.max_c - limits.min_c)
+    filled = round(_BAR_WIDTH * min(max(share, 0), 1))
     return f"[{'#' * filled:.<{_BAR_WIDTH}}]"

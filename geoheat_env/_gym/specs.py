@@ -35,11 +35,11 @@ def _plain(value: Any) -> Any:
         return value.to_dict()
     if isinstance(value, Mapping | Replay):
         fields = vars(value) if isinstance(value, Replay) else value
-        return {key: _plain(each) for key, each in fields.items()}
+        return {key: _plain(field) for key, field in fields.items()}
     if isinstance(value, list | tuple):
-        distinct = {id(each): each for each in value}  # A batch may list one scenario many times.
-        plain = {key: _plain(each) for key, each in distinct.items()}
-        return [plain[id(each)] for each in value]
+        distinct = {id(item): item for item in value}  # A batch may list one scenario many times.
+        plain = {key: _plain(item) for key, item in distinct.items()}
+        return [plain[id(item)] for item in value]
     if isinstance(value, enum.Enum):
         return value.value
     if isinstance(value, datetime.date):

@@ -1,8 +1,8 @@
-"""NumPy's default random stream, for thousands of envs at once.
+"""NumPy's default generator, PCG64, and its normal sampler, for use within compiled loops.
 
 A stream is a row of four words: PCG64's state and increment, each high then low. It yields the
-numbers that `np.random.Generator` does, bit for bit. A real generator for each env would miss the
-processor's cache at every step, and draw through two function pointers.
+numbers that `np.random.Generator` does, bit for bit. With a real generator for each of thousands of
+envs, drawing would take longer than the step.
 """
 
 import functools
@@ -15,25 +15,42 @@ from numba import config, types
 from numba.extending import intrinsic, register_jitable
 
 from geoheat_env._mdp import inlined, kernel
-from geoheat_env._physics import start_draws
 from geoheat_env._support import GeoHeatError
 
 Stream = tuple[Any, Any, Any, Any]
 WORDS = 4
+_WORD_VALUES = 2**64
 _MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
-_LAYERS, _MAGNITUDES = 256, 2**52
+# PCG64 rotates its output by the state's top six bits.
+_ROTATION_SHIFT = np.uint64(58)
+_ROTATION_MASK = np.uint64(63)
+# A uniform number takes a word's top 53 bits.
+_UNIFORM_SHIFT = np.uint64(11)
+_UNIFORM_UNIT = 2.0**-53
+# For a normal number, a word holds from its lowest bit up: the layer, the sign and the magnitude.
+_LAYERS = 256
+_MAGNITUDE_SHIFT = 9
+_MAGNITUDES = 2**52
+_TAIL_SIGN_BIT = 17
+# This many draws meet every layer of the ziggurat, and its tail.
+_COMPARED_DRAWS = 50_000
 
 
 def stream_of(state: Mapping[str, Any]) -> list[int]:
     """From a `PCG64`'s `state`."""
     if state["bit_generator"] != "PCG64":
         raise GeoHeatError(f"bit_generator = {state['bit_generator']!r}: must be 'PCG64'")
-    return [*divmod(state["state"]["state"], 2**64), *divmod(state["state"]["inc"], 2**64)]
+    high, low = divmod(state["state"]["state"], _WORD_VALUES)
+    increment_high, increment_low = divmod(state["state"]["inc"], _WORD_VALUES)
+    return [high, low, increment_high, increment_low]
 
 
 def state_of(stream: np.ndarray) -> dict[str, Any]:
-    high, low, added_high, added_low = stream.tolist()
-    state = {"state": high << 64 | low, "inc": added_high << 64 | added_low}
+    high, low, increment_high, increment_low = stream.tolist()
+    state = {
+        "state": high * _WORD_VALUES + low,
+        "inc": increment_high * _WORD_VALUES + increment_low,
+    }
     return {"bit_generator": "PCG64", "state": state, "has_uint32": 0, "uinteger": 0}
 
 
@@ -43,7 +60,8 @@ def _layer_widths() -> np.ndarray:
     widths = []
     for layer in range(_LAYERS):
         # This generator's next word is the sum of its state: here, magnitude 1 in that layer.
-        source.state = source.state | {"state": {"state": [1 << 9 | layer, 0, 0, 0]}}
+        word = 1 << _MAGNITUDE_SHIFT | layer
+        source.state = source.state | {"state": {"state": [word, 0, 0, 0]}}
         widths.append(np.random.Generator(source).standard_normal())
     return np.array(widths)
 
@@ -56,29 +74,38 @@ _CORES = (_MAGNITUDES * np.array([_WIDTHS[-1], 0, *_WIDTHS[1:-1]]) / _WIDTHS).as
 _DENSITIES = np.array([1.0, *np.exp(-((_WIDTHS[1:] * _MAGNITUDES) ** 2) / 2)])
 
 
-def _following_code(_: Any, high: Any, low: Any, added_high: Any, added_low: Any) -> Any:
-    """state * multiplier + increment, in the 128 bits that Numba has no type for."""
+def _next_state_code(_: Any, high: Any, low: Any, increment_high: Any, increment_low: Any) -> Any:
+    """LLVM code for `state * multiplier + increment`, as Numba has no type with 128 bits."""
 
     def generate(context: Any, builder: Any, signature: Any, words: Any) -> Any:
         word = words[0].type
         wide = type(word)(128)
-        a, b, c, d = (builder.zext(each, wide) for each in words)
-        state, added = (builder.or_(builder.shl(x, wide(64)), y) for x, y in ((a, b), (c, d)))
-        state = builder.add(builder.mul(state, wide(_MULTIPLIER)), added)
-        halves = [builder.trunc(half, word) for half in (builder.lshr(state, wide(64)), state)]
-        return context.make_tuple(builder, signature.return_type, halves)
 
-    return types.UniTuple(types.uint64, 2)(high, low, added_high, added_low), generate
+        def joined(high: Any, low: Any) -> Any:
+            shifted = builder.shl(builder.zext(high, wide), wide(64))
+            return builder.or_(shifted, builder.zext(low, wide))
+
+        product = builder.mul(joined(words[0], words[1]), wide(_MULTIPLIER))
+        state = builder.add(product, joined(words[2], words[3]))
+        next_high = builder.trunc(builder.lshr(state, wide(64)), word)
+        next_low = builder.trunc(state, word)
+        return context.make_tuple(builder, signature.return_type, [next_high, next_low])
+
+    return types.UniTuple(types.uint64, 2)(high, low, increment_high, increment_low), generate
 
 
-_following: Any = intrinsic(_following_code)
+_next_state: Any = intrinsic(_next_state_code)
 
 
 @inlined
 def _word(stream: Stream) -> tuple[Any, Stream]:
-    high, low = _following(*stream)
-    mixed, turn = high ^ low, high >> np.uint64(58)
-    return mixed >> turn | mixed << (-turn & np.uint64(63)), (high, low, stream[2], stream[3])
+    """The next 64 random bits, and the stream after them."""
+    high, low, increment_high, increment_low = stream
+    high, low = _next_state(high, low, increment_high, increment_low)
+    mixed = high ^ low
+    rotation = high >> _ROTATION_SHIFT
+    word = (mixed >> rotation) | (mixed << (-rotation & _ROTATION_MASK))
+    return word, (high, low, increment_high, increment_low)
 
 
 @inlined
@@ -88,13 +115,14 @@ def load(streams: np.ndarray, row: int) -> Stream:
 
 @inlined
 def store(streams: np.ndarray, row: int, stream: Stream) -> None:
-    streams[row, 0], streams[row, 1] = stream[:2]
+    streams[row, 0] = stream[0]
+    streams[row, 1] = stream[1]  # The increment never changes.
 
 
 @inlined
 def uniform(stream: Stream) -> tuple[float, Stream]:
     word, stream = _word(stream)
-    return np.int64(word >> np.uint64(11)) * 2.0**-53, stream
+    return np.int64(word >> _UNIFORM_SHIFT) * _UNIFORM_UNIT, stream
 
 
 @inlined
@@ -107,8 +135,8 @@ def normal(stream: Stream) -> tuple[float, Stream]:
 
 @inlined
 def _point(word: Any) -> tuple[float, bool]:
-    """From the lowest bit up, a word holds the layer, the sign and the magnitude."""
-    magnitude = np.int64(word >> np.uint64(9)) & _MAGNITUDES - 1
+    """The value that a word stands for, and whether it is surely under the density."""
+    magnitude = np.int64(word >> np.uint64(_MAGNITUDE_SHIFT)) & (_MAGNITUDES - 1)
     value = magnitude * _SIGNED_WIDTHS[word & np.uint64(2 * _LAYERS - 1)]
     return value, magnitude < _CORES[word & np.uint64(_LAYERS - 1)]
 
@@ -117,14 +145,16 @@ def _point(word: Any) -> tuple[float, bool]:
 def _outside_core(word: Any, stream: Stream) -> tuple[float, Stream]:
     while True:
         value, in_core = _point(word)
-        layer = np.int64(word) & _LAYERS - 1
+        layer = np.int64(word) & (_LAYERS - 1)
         if in_core:
             return value, stream
         if layer == 0:
             value, stream = _in_tail(stream)
-            return (-value if np.int64(word) >> 17 & 1 else value), stream
+            is_negative = (np.int64(word) >> _TAIL_SIGN_BIT) & 1
+            return (-value if is_negative else value), stream
         height, stream = uniform(stream)
-        above, below = _DENSITIES[layer - 1], _DENSITIES[layer]
+        above = _DENSITIES[layer - 1]
+        below = _DENSITIES[layer]
         if (above - below) * height + below < math.exp(-0.5 * value * value):
             return value, stream
         word, stream = _word(stream)
@@ -141,55 +171,10 @@ def _in_tail(stream: Stream) -> tuple[float, Stream]:
 
 
 @kernel()
-def draw(
-    streams: np.ndarray,
-    starting: np.ndarray,
-    picking: np.ndarray,
-    noises: np.ndarray,
-    out: np.ndarray,
-    first: int,
-    stop: int,
-) -> None:
-    """What a single env draws next: a start, after an episode if it is `picking`; or `noises`."""
-    for env in range(np.uint64(first), np.uint64(stop)):
-        stream = load(streams, env)
-        if starting[env] and picking[env]:
-            out[env, 4], stream = uniform(stream)
-        if starting[env] or noises[env]:
-            out[env, 0], stream = normal(stream)
-            out[env, 1], stream = normal(stream)
-        if starting[env]:
-            out[env, 2], stream = uniform(stream)
-            out[env, 3], stream = uniform(stream)
-        elif noises[env] > 2:
-            out[env, 2], stream = normal(stream)
-        store(streams, env, stream)
-
-
-def draw_with_numpy(
-    streams: np.ndarray,
-    starting: np.ndarray,
-    picking: np.ndarray,
-    noises: np.ndarray,
-    out: np.ndarray,
-    first: int,
-    stop: int,
-) -> None:
-    """Slow, but right under a NumPy whose normal sampler is not the one that we compile."""
-    rng = np.random.default_rng()
-    for env in range(first, stop):
-        rng.bit_generator.state = state_of(streams[env])
-        if starting[env]:
-            out[env, -1], out[env, :-1] = picking[env] and rng.random(), start_draws(rng)
-        else:
-            out[env, : noises[env]] = rng.standard_normal(noises[env])
-        streams[env] = stream_of(rng.bit_generator.state)
-
-
-@kernel()
 def normals(streams: np.ndarray, count: int) -> np.ndarray:
     """The next `count` numbers of the first stream."""
-    stream, drawn = load(streams, 0), np.empty(count)
+    stream = load(streams, 0)
+    drawn = np.empty(count)
     for i in range(count):
         drawn[i], stream = normal(stream)
     store(streams, 0, stream)
@@ -198,9 +183,9 @@ def normals(streams: np.ndarray, count: int) -> np.ndarray:
 
 @functools.cache
 def agree_with_numpy() -> bool:
-    """NumPy may change its sampler. This many draws meet every layer, and the tail."""
+    """Whether the installed NumPy still has the sampler that is copied here."""
     if config.DISABLE_JIT:
         return False  # Our sampler exists only compiled.
     rng = np.random.default_rng(0)
-    ours = normals(np.array([stream_of(rng.bit_generator.state)], np.uint64), 50_000)
+    ours = normals(np.array([stream_of(rng.bit_generator.state)], np.uint64), _COMPARED_DRAWS)
     return np.array_equal(ours, rng.standard_normal(len(ours)))

@@ -1,16 +1,21 @@
 """A step's energies, and how far it ended past each limit, by name."""
 
+from typing import Any
+
 import numpy as np
 
 from geoheat_env._physics import Ledger
 from geoheat_env._scenario import Scenario
 
 LIMITS = ("tank_low", "tank_high", "storage_low", "storage_high")
+# The ledger's first entries are costs, which the info already has.
+_ENERGIES = [entry for entry in Ledger if entry >= Ledger.FUEL_UNITS]
 
 
 def crossings_k(scenario: Scenario, tank_c: np.ndarray, storage_c: np.ndarray) -> np.ndarray:
     """For each of `LIMITS`, the kelvins past it, or zero: (4, ...)."""
-    tank, storage = scenario.tank, scenario.storage
+    tank = scenario.tank
+    storage = scenario.storage
     past_k = np.array(
         [
             tank.min_c - tank_c,
@@ -19,14 +24,22 @@ def crossings_k(scenario: Scenario, tank_c: np.ndarray, storage_c: np.ndarray) -
             storage_c - storage.max_c,
         ]
     )
-    past_k[2:] *= storage.enabled
+    if not storage.enabled:
+        past_k[LIMITS.index("storage_low") :] = 0.0
     return np.maximum(past_k, 0.0)
+
+
+def step_ledger(ledger_maps: np.ndarray, state: Any, inputs: Any, shocks: Any) -> np.ndarray:
+    """A step's `Ledger`, from its terms and its action's `Plant.ledger_maps`. It takes batches."""
+    terms = np.concatenate((state, inputs, shocks), axis=-1)
+    # Unlike a matrix product, this rounds alike for a batch of any size.
+    return (terms[..., None] * ledger_maps).sum(axis=-2)
 
 
 def step_details(
     scenario: Scenario, ledgers: np.ndarray, tank_c: np.ndarray, storage_c: np.ndarray
 ) -> dict[str, np.ndarray]:
     """From `ledgers`, (..., `Ledger`), and the temperatures that the step ended at."""
-    energies = {e.name.lower(): ledgers[..., e] for e in Ledger if e >= Ledger.FUEL_UNITS}
+    energies = {entry.name.lower(): ledgers[..., entry] for entry in _ENERGIES}
     past_k = zip(LIMITS, crossings_k(scenario, tank_c, storage_c), strict=True)
     return energies | {f"{limit}_k": values for limit, values in past_k}

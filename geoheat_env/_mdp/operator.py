@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from geoheat_env._mdp.tables import Actions, Steps, tables_for
+from geoheat_env._mdp.step import advance, feasible
+from geoheat_env._mdp.tables import Index, tables_for
 from geoheat_env._physics import (
     MASK_OF_BITS,
     NOISES,
@@ -57,7 +58,7 @@ class TransitionOperator:
         storage_c: Any,
         residual_kw: Any = None,
         fuel_price_eur_per_unit: Any = None,
-        step: Steps = 0,
+        step: Index = 0,
     ) -> np.ndarray:
         """Make states with an evenly warm storage. All arguments broadcast.
 
@@ -74,14 +75,11 @@ class TransitionOperator:
         Raises:
             GeoHeatError: if a step is outside the horizon.
         """
-        inputs = self._tables.inputs[self._step(step)]
-        means = inputs[..., Input.MEAN_RESIDUAL_KW], inputs[..., Input.MEAN_PRICE]
-        deviations = [
-            np.zeros_like(mean) if total is None else np.subtract(total, mean)
-            for total, mean in zip((residual_kw, fuel_price_eur_per_unit), means, strict=True)
-        ]
+        inputs = self._tables.inputs[self._checked_steps(step)]
+        demand_kw = _deviation(residual_kw, inputs[..., Input.MEAN_RESIDUAL_KW])
+        price = _deviation(fuel_price_eur_per_unit, inputs[..., Input.MEAN_PRICE])
         modes = [0.0] * (self.state_size - STORAGE - 1)
-        return np.stack(np.broadcast_arrays(*deviations, tank_c, storage_c, *modes), axis=-1)
+        return np.stack(np.broadcast_arrays(demand_kw, price, tank_c, storage_c, *modes), axis=-1)
 
     def draw_starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Draw states from the scenario's start law.
@@ -93,13 +91,14 @@ class TransitionOperator:
         Returns:
             States, (count, state_size).
         """
-        law, states = start_law(self.scenario), np.empty((count, self.state_size))
+        law = start_law(self.scenario)
+        states = np.empty((count, self.state_size))
         for state in states:
             draw_start(rng, law, state)
         return states
 
     def transition(
-        self, step: Steps, states: np.ndarray, actions: Actions, noise: np.ndarray
+        self, step: Index, states: np.ndarray, actions: Index, noise: np.ndarray
     ) -> np.ndarray:
         """Take a step.
 
@@ -115,11 +114,10 @@ class TransitionOperator:
         Raises:
             GeoHeatError: if a step, a state, an action or the noise's shape is invalid.
         """
-        return self._advance(step, states, actions, noise)[0]
+        next_states, _ = self._advance(step, states, actions, noise)
+        return next_states
 
-    def law(
-        self, step: Steps, states: np.ndarray, actions: Actions
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def law(self, step: Index, states: np.ndarray, actions: Index) -> tuple[np.ndarray, np.ndarray]:
         """The law of the next state, which is Gaussian.
 
         Args:
@@ -135,11 +133,13 @@ class TransitionOperator:
         Raises:
             GeoHeatError: if a step, a state or an action is invalid.
         """
-        mean = self._advance(step, states, actions, np.zeros(NOISES))[0]
-        loadings = self._tables.transition[step, actions, -NOISES:, :-1]
-        return mean, loadings.swapaxes(-1, -2) @ loadings
+        means, _ = self._advance(step, states, actions, np.zeros(NOISES))
+        plant, series = self._tables.episode
+        by_shock = plant.maps[actions, -NOISES:, : self.state_size]
+        loadings = series.volatility[step][..., None] * by_shock
+        return means, loadings.swapaxes(-1, -2) @ loadings
 
-    def running_cost_eur(self, step: Steps, states: np.ndarray, actions: Actions) -> np.ndarray:
+    def running_cost_eur(self, step: Index, states: np.ndarray, actions: Index) -> np.ndarray:
         """The expected cost of a step.
 
         Args:
@@ -153,7 +153,8 @@ class TransitionOperator:
         Raises:
             GeoHeatError: if a step, a state or an action is invalid.
         """
-        return self._advance(step, states, actions, np.zeros(NOISES))[1]
+        _, cost_eur = self._advance(step, states, actions, np.zeros(NOISES))
+        return cost_eur
 
     def terminal_cost_eur(self, states: np.ndarray) -> np.ndarray:
         """Penalties less credits at the horizon.
@@ -167,11 +168,11 @@ class TransitionOperator:
         Raises:
             GeoHeatError: if a state is invalid.
         """
-        states = self._states(states)
+        states = checked_states(states, self.state_size)
         prices = self._tables.terminal_prices
         return terminal_cost_eur(states[..., TANK], states[..., STORAGE], prices)
 
-    def mask(self, step: Steps, states: np.ndarray) -> np.ndarray:
+    def mask(self, step: Index, states: np.ndarray) -> np.ndarray:
         """Which actions are feasible.
 
         Args:
@@ -184,10 +185,12 @@ class TransitionOperator:
         Raises:
             GeoHeatError: if a step or a state is invalid.
         """
-        batch, rows = self._rows(step, states)
-        return MASK_OF_BITS.take(self._tables.mask_bits(*rows).reshape(batch), axis=0)
+        shape, steps, states = self._as_rows(step, states)
+        plant, series = self._tables.episode
+        bits = feasible(plant, series.across(steps), 0, states.T.copy())
+        return MASK_OF_BITS.take(bits.reshape(shape), axis=0)
 
-    def observe(self, step: Steps, states: np.ndarray) -> np.ndarray:
+    def observe(self, step: Index, states: np.ndarray) -> np.ndarray:
         """What the env shows of states.
 
         Args:
@@ -200,8 +203,9 @@ class TransitionOperator:
         Raises:
             GeoHeatError: if a step or a state is invalid.
         """
-        batch, rows = self._rows(step, states)
-        return self._tables.observe(*rows).reshape(*batch, len(self.observation_names))
+        shape, steps, states = self._as_rows(step, states)
+        observations = self._tables.observe(steps, states)
+        return observations.reshape(*shape, len(self.observation_names))
 
     def decode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Undo `observe`, up to float32 rounding.
@@ -218,32 +222,42 @@ class TransitionOperator:
         return self._tables.observer.decode(observations)
 
     def _advance(
-        self, step: Steps, states: np.ndarray, actions: Actions, noise: np.ndarray
+        self, step: Index, states: np.ndarray, actions: Index, noise: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         actions = checked_actions(actions)
         if np.shape(noise)[-1:] != (NOISES,):
             raise GeoHeatError(f"noise of shape {np.shape(noise)}: the last axis must be {NOISES}")
-        batch, rows = self._rows(step, states, actions.shape, np.shape(noise)[:-1])
-        noise = np.broadcast_to(noise, (*batch, NOISES)).reshape(-1, NOISES)
-        following, costs = self._tables.advance(
-            *rows, np.broadcast_to(actions, batch).ravel(), noise
-        )
-        return following.reshape(*batch, self.state_size), costs.reshape(batch)
+        shape, steps, states = self._as_rows(step, states, actions.shape, np.shape(noise)[:-1])
+        actions = np.broadcast_to(actions, shape).ravel()
+        noise = np.broadcast_to(np.asarray(noise, float), (*shape, NOISES)).reshape(-1, NOISES)
+        next_states = np.empty(states.shape)
+        cost_eur = np.empty(len(states))
+        plant, series = self._tables.episode
+        for action in np.unique(actions):
+            rows = np.flatnonzero(actions == action)
+            entries, cost_eur[rows] = advance(
+                plant, series.across(steps[rows]), 0, states.T[:, rows], action, noise.T[:, rows]
+            )
+            for entry, values in enumerate(entries):
+                next_states[rows, entry] = values
+        return next_states.reshape(*shape, self.state_size), cost_eur.reshape(shape)
 
-    def _rows(
-        self, step: Steps, states: np.ndarray, *shapes: tuple[int, ...]
-    ) -> tuple[tuple[int, ...], tuple[np.ndarray, np.ndarray]]:
+    def _as_rows(
+        self, step: Index, states: np.ndarray, *other_shapes: tuple[int, ...]
+    ) -> tuple[tuple[int, ...], np.ndarray, np.ndarray]:
         """The batch shape that all arguments broadcast to, and the steps and states as rows."""
-        steps, states = self._step(step), self._states(states)
-        batch = np.broadcast_shapes(steps.shape, states.shape[:-1], *shapes)
-        rows = np.broadcast_to(states, (*batch, self.state_size)).reshape(-1, self.state_size)
-        return batch, (np.broadcast_to(steps, batch).ravel(), rows)
+        steps = self._checked_steps(step)
+        states = checked_states(states, self.state_size)
+        shape = np.broadcast_shapes(steps.shape, states.shape[:-1], *other_shapes)
+        rows = np.broadcast_to(states, (*shape, self.state_size)).reshape(-1, self.state_size)
+        return shape, np.broadcast_to(steps, shape).ravel(), rows
 
-    def _states(self, states: np.ndarray) -> np.ndarray:
-        return checked_states(states, self.state_size)
-
-    def _step(self, step: Steps) -> np.ndarray:
+    def _checked_steps(self, step: Index) -> np.ndarray:
         return checked_steps(step, self._tables.steps)
+
+
+def _deviation(total: Any, mean: np.ndarray) -> np.ndarray:
+    return np.zeros_like(mean) if total is None else np.subtract(total, mean)
 
 
 def checked_states(states: np.ndarray, size: int) -> np.ndarray:
@@ -255,7 +269,7 @@ def checked_states(states: np.ndarray, size: int) -> np.ndarray:
     return states
 
 
-def checked_steps(step: Steps, last: int) -> np.ndarray:
+def checked_steps(step: Index, last: int) -> np.ndarray:
     steps = np.asarray(step)
     if steps.dtype.kind not in "iu" or np.any((steps < 0) | (steps > last)):
         raise GeoHeatError(f"step = {step!r}: must be a whole number from 0 to {last}")

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from geoheat_env._mdp.plant import StepOutcome
+from geoheat_env._mdp.simulator import StepOutcome
 from geoheat_env._mdp.step_maps import timeless
 from geoheat_env._mdp.tables import StepTables
 from geoheat_env._physics import (

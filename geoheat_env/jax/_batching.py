@@ -22,6 +22,8 @@ def read(table: jax.Array, row: Any, *rest: int) -> jax.Array:
 
 def read_columns(table: jax.Array, row: jax.Array) -> list[jax.Array]:
     """`list(table[row])`, read once in steps in which all envs of a batch want the same row."""
+    if not table.shape[1]:
+        return []
 
     def columns(table: jax.Array, row: jax.Array) -> list[jax.Array]:
         return [read(table, row, column) for column in range(table.shape[1])]
@@ -30,15 +32,16 @@ def read_columns(table: jax.Array, row: jax.Array) -> list[jax.Array]:
 
     @single.def_vmap
     def batch(size: int, batched: list[bool], table: jax.Array, rows: jax.Array) -> Any:
-        def shared(table: jax.Array, rows: jax.Array) -> list[jax.Array]:
+        def read_once(table: jax.Array, rows: jax.Array) -> list[jax.Array]:
             return [jnp.full(size, value) for value in table[rows[0]]]
 
-        apart = jax.vmap(columns, [0 if each else None for each in batched])
-        if batched[0]:
-            found = apart(table, rows)
+        read_each = jax.vmap(columns, [0 if is_batched else None for is_batched in batched])
+        each_env_has_a_table = batched[0]
+        if each_env_has_a_table:
+            values = read_each(table, rows)
         else:
-            found = jax.lax.cond((rows == rows[0]).all(), shared, apart, table, rows)
-        return found, [True] * len(found)
+            values = jax.lax.cond((rows == rows[0]).all(), read_once, read_each, table, rows)
+        return values, [True] * len(values)
 
     return single(table, row)
 
@@ -59,8 +62,8 @@ def only_if(needed: jax.Array, draw: Callable[..., Any], key: jax.Array, *shared
 
     @single.def_vmap
     def batch(size: int, batched: list[Any], needed: jax.Array, *arguments: Any) -> Any:
-        axes = jax.tree.map(lambda each: 0 if each else None, tuple(batched[1:]))
-        found = or_zeros(needed.any(), lambda: jax.vmap(draw, axes, axis_size=size)(*arguments))
-        return found, jax.tree.map(lambda _: True, found)
+        axes = jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(batched[1:]))
+        drawn = or_zeros(needed.any(), lambda: jax.vmap(draw, axes, axis_size=size)(*arguments))
+        return drawn, jax.tree.map(lambda _: True, drawn)
 
     return single(needed, key, *shared)

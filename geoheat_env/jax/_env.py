@@ -1,4 +1,4 @@
-"""The env: gymnax's interface around an `Episode`."""
+"""The env: gymnax's interface around a `TracedEpisode`."""
 
 import datetime
 import functools
@@ -10,18 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from geoheat_env._gym import PRESET_OF_ID, pop_episode, warn_if_id_disagrees
-from geoheat_env._mdp import pool_for
-from geoheat_env._mdp.terms import EPISODES
-from geoheat_env._physics import APPLIED_ACTION, NOISES, PRICE, PRICE_NOISE, STORAGE, TANK, Action
+from geoheat_env._mdp import ReplayLike, pool_for
+from geoheat_env._physics import APPLIED_ACTION, NOISES, PRICE_NOISE, STORAGE, TANK, Action
 from geoheat_env._scenario import ScenarioLike, load_scenario
 from geoheat_env._support import GeoHeatError, unknown
 from geoheat_env.jax._batching import once, only_if, read
 from geoheat_env.jax._draws import normal, uniforms
-from geoheat_env.jax._episode import Episode
+from geoheat_env.jax._episode import TracedEpisode
 from geoheat_env.jax._params import EnvParams, check_fit, params_of
 from geoheat_env.jax._spaces import box, discrete
 
 Info = dict[str, jax.Array]
+# The start's draws come from the key folded with this, so they share none with the step's noise.
 _START_STREAM = 1_000
 
 
@@ -62,7 +62,7 @@ class JaxEnv:
 
     Args:
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
-        observe_as, split, five_results, mask_in_observation: as for `make`.
+        observe_as, split, five_results, mask_in_observation, replay: as for `make`.
 
     Attributes:
         scenario, name, num_actions, observation_names: what the env is.
@@ -83,18 +83,24 @@ class JaxEnv:
         split: str = "training",
         five_results: bool = False,
         mask_in_observation: bool = False,
+        replay: ReplayLike | None = None,
     ) -> None:
         self.scenario = load_scenario(scenario)
-        units = None if observe_as is None else load_scenario(observe_as)
-        pool = pool_for(self.scenario, units, split)
+        other = None if observe_as is None else load_scenario(observe_as)
+        pool = pool_for(self.scenario, other, split, replay)
         observer = pool.layout.observer
-        self.name, self.default_params = self.scenario.name, params_of(pool)
+        self.name = self.scenario.name
+        self.default_params = params_of(pool)
         self.steps = pool.steps
-        masks = [f"feasible_{each.name.lower()}" for each in Action if mask_in_observation]
-        self.observation_names = (*observer.names, *masks)
-        self._five_results, self._shows_mask = five_results, mask_in_observation
-        self._observed, self._hours = observer.observed, len(observer.names[observer.forecast])
-        self._box, self._float = observer.space(), self.default_params.tables["weights"].dtype
+        self.observation_names = observer.names
+        if mask_in_observation:
+            self.observation_names += tuple(f"feasible_{action.name.lower()}" for action in Action)
+        self._five_results = five_results
+        self._shows_mask = mask_in_observation
+        self._box = observer.space()
+        self._float = self.default_params.tables["paid"].dtype
+        # A fixed fuel price takes no draw.
+        self._draw_count = NOISES if self.scenario.fuel.is_random else PRICE_NOISE
 
     def reset(
         self, key: jax.Array, params: EnvParams | None = None, week: Any = None, episode: Any = None
@@ -117,7 +123,7 @@ class JaxEnv:
         name, number = pop_episode({"episode": episode, "week": week})
         if number is not None:
             _check_integer(name, number)
-            count = len(params.tables["episodes"])
+            count = len(params.tables["episodes"].season)
             if not isinstance(number, jax.core.Tracer) and not 0 <= number < count:
                 raise GeoHeatError(
                     f"{name} = {number}: these params have {name}s 0 to {count - 1:,}"
@@ -153,26 +159,30 @@ class JaxEnv:
             GeoHeatError: if `action` is not one integer, or `params` do not fit the env.
         """
         params = self._checked(params)
-        noises = NOISES if PRICE in self._observed else PRICE_NOISE
-        # Always needed; but without the branch, XLA fuses the hash into loops it cannot vectorise.
-        shares = only_if(state.time >= 0, lambda key: uniforms(key, noises, self._float), key)
-        noise = [*(once(normal(each)) for each in shares), 0.0][:NOISES]
-        final, moved, reward, terminated, info = self.step_with_noise(noise, state, action, params)
-        truncated = (moved.time >= params.max_steps_in_episode) & ~terminated
-        start, week = only_if(terminated | truncated, self._draw_start, key, params)
-        fresh, own = (0, self._with_modes(start), week), (moved.time, moved.entries, moved.week)
-        time, values, week = jax.tree.map(
-            functools.partial(jnp.where, terminated | truncated), fresh, own
+        final_observation, moved, reward, terminated, info = self.step_with_noise(
+            self._draw_noise(key, state), state, action, params
         )
-        state = self.state_at(time, values, params, week)
+        truncated = (moved.time >= params.max_steps_in_episode) & ~terminated
+        done = terminated | truncated
+
+        start, next_episode = only_if(done, self._draw_start, key, params)
+        time = jnp.where(done, 0, moved.time)
+        episode = jnp.where(done, next_episode, moved.week)
+        entries = [
+            jnp.where(done, fresh, own)
+            for fresh, own in zip(self._with_modes(start), moved.entries, strict=True)
+        ]
+        state = self.state_at(time, entries, params, episode)
+        observation = self.get_obs(state, params)
         info |= {
             "action_mask": state.action_mask,
             "terminated": terminated,
             "truncated": truncated,
-            "final_observation": final,
+            "final_observation": final_observation,
         }
-        ends = [terminated | truncated] if self._five_results else [terminated, truncated]
-        return self.get_obs(state, params), state, reward, *ends, info
+        if self._five_results:
+            return observation, state, reward, done, info
+        return observation, state, reward, terminated, truncated, info
 
     def step_with_noise(
         self, noise: Any, state: EnvState, action: Any, params: EnvParams | None = None
@@ -189,13 +199,14 @@ class JaxEnv:
         Raises:
             GeoHeatError: if `action` is not one integer, or `params` do not fit the env.
         """
-        params, action = self._checked(params), jnp.asarray(action)
+        params = self._checked(params)
+        action = jnp.asarray(action)
         _check_integer("action", action)
         asked = jnp.where((action >= 0) & (action < len(Action)), action, Action.WAIT.value)
         rule = jnp.asarray(APPLIED_ACTION.ravel(), jnp.int32)
         applied = read(rule, state.feasible * len(Action) + asked)
-        episode = Episode(params.tables, state.week)
-        noise = [jnp.asarray(each, self._float) for each in noise]
+        episode = TracedEpisode(params.tables, state.week)
+        noise = [jnp.asarray(draw, self._float) for draw in noise]
         values, cost_eur = episode.advance(state.time, state.entries, applied, noise)
         state = self.state_at(state.time + 1, values, params, state.week)
         terminated = state.time >= episode.steps
@@ -226,9 +237,10 @@ class JaxEnv:
         Returns:
             The state.
         """
-        time, week = jnp.asarray(time, jnp.int32), jnp.asarray(week, jnp.int32)
+        time = jnp.asarray(time, jnp.int32)
+        week = jnp.asarray(week, jnp.int32)
         entries = tuple(jnp.asarray(value, self._float) for value in values)
-        bits = Episode(self._checked(params).tables, week).mask_bits(time, entries)
+        bits = TracedEpisode(self._checked(params).tables, week).feasible(time, entries)
         return EnvState(time, entries, week, bits)
 
     def get_obs(self, state: EnvState, params: EnvParams | None = None) -> jax.Array:
@@ -241,9 +253,9 @@ class JaxEnv:
         Returns:
             The observation, (entries,) float32.
         """
-        episode = Episode(self._checked(params).tables, state.week)
-        seen = episode.observe(state.time, [state.entries[i] for i in self._observed], self._hours)
-        return jnp.append(seen, state.action_mask) if self._shows_mask else seen
+        episode = TracedEpisode(self._checked(params).tables, state.week)
+        observation = episode.observe(state.time, state.entries)
+        return jnp.append(observation, state.action_mask) if self._shows_mask else observation
 
     def action_space(self, params: EnvParams | None = None) -> Any:
         """The five actions.
@@ -265,8 +277,10 @@ class JaxEnv:
         Returns:
             A space with `low`, `high`, `shape`, `sample` and `contains`: gymnax's, if imported.
         """
-        masks = (0, len(Action) * self._shows_mask)
-        return box(np.pad(self._box.low, masks), np.pad(self._box.high, masks, constant_values=1))
+        mask_entries = (0, len(Action) if self._shows_mask else 0)
+        low = np.pad(self._box.low, mask_entries, constant_values=0)
+        high = np.pad(self._box.high, mask_entries, constant_values=1)
+        return box(low, high)
 
     def _checked(self, params: EnvParams | None) -> EnvParams:
         if params is None:
@@ -274,19 +288,31 @@ class JaxEnv:
         check_fit(params, self.default_params.made_for)
         return params
 
+    def _draw_noise(self, key: jax.Array, state: EnvState) -> list[Any]:
+        def draw(key: jax.Array) -> list[jax.Array]:
+            return uniforms(key, self._draw_count, self._float)
+
+        # The condition always holds. But without the branch, XLA fuses the key's hash into loops
+        # that it then cannot vectorise.
+        shares = only_if(state.time >= 0, draw, key)
+        noise: list[Any] = [once(normal(share)) for share in shares]
+        return noise + [0.0] * (NOISES - self._draw_count)
+
     def _with_modes(self, start: tuple[Any, ...]) -> tuple[Any, ...]:
+        """The storage starts evenly warm, so its modes are zero."""
         return start + (0.0,) * (self.scenario.storage.order - 1)
 
     def _draw_start(
         self, key: jax.Array, params: EnvParams, week: Any = None
     ) -> tuple[tuple[jax.Array, ...], jax.Array]:
-        """The start and the week. They share no draw with the noise of the same key."""
-        order, count = params.tables["draws"], params.tables["places"][0, EPISODES]
-        shares = uniforms(jax.random.fold_in(key, _START_STREAM), len(order), self._float)
-        *for_start, for_week = (jax.lax.select_n(each, *shares) for each in order)
-        week = jnp.asarray(for_week * count if week is None else week).astype(jnp.int32)
-        week = jnp.clip(week, 0, count - 1)
-        return Episode(params.tables, week).start(for_start), week
+        """The start, and the episode unless `week` chooses it."""
+        draw_numbers = params.tables["start_draws"]
+        count = params.tables["episode_count"]
+        shares = uniforms(jax.random.fold_in(key, _START_STREAM), len(draw_numbers), self._float)
+        *for_start, for_episode = (jax.lax.select_n(number, *shares) for number in draw_numbers)
+        episode = jnp.asarray(for_episode * count if week is None else week).astype(jnp.int32)
+        episode = jnp.clip(episode, 0, count - 1)
+        return TracedEpisode(params.tables, episode).start(for_start), episode
 
 
 def _check_integer(name: str, value: Any) -> None:
@@ -308,6 +334,7 @@ def make(
     split: str = "training",
     five_results: bool = False,
     mask_in_observation: bool = False,
+    replay: ReplayLike | None = None,
 ) -> tuple[JaxEnv, EnvParams]:
     """Make an env, as `gymnax.make` does.
 
@@ -320,6 +347,7 @@ def make(
         five_results: `step` returns (observation, state, reward, done, info), as rejax, PureJaxRL
             and gymnax before 1.1 expect.
         mask_in_observation: observations end with the mask, as five entries of 0 or 1.
+        replay: recorded demand and fuel prices to use instead of noise.
 
     Returns:
         The env and its params.
@@ -339,6 +367,7 @@ def make(
         split=split,
         five_results=five_results,
         mask_in_observation=mask_in_observation,
+        replay=replay,
     )
     if env_id is not None:
         warn_if_id_disagrees(env_id, scenario, observe_as, stacklevel=2)

@@ -1,148 +1,143 @@
-"""One episode's step, mask and observation, from the arrays of `Terms`.
+"""The functions of `_mdp/step.py` for JAX, on the arrays of a catalog.
 
-Sums leave out the terms that `_mdp.structure` requires to be zero, and choose a weight by the
-action only where it lets them differ.
+Like the compiled loop, they skip the weights that the pattern says are zero.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from geoheat_env._mdp import BOUND, MaskTest, mask_bits_within
-from geoheat_env._mdp import terms as at
+from geoheat_env._mdp import BOUND
 from geoheat_env._physics import (
     DEMAND,
-    FUEL,
-    HEAT_PUMP,
-    NOISES,
     PRICE,
     STORAGE,
-    STORE,
     TANK,
     WAIT,
     Action,
     Input,
+    feasible_bits,
     terminal_cost_eur,
 )
 from geoheat_env.jax._batching import once, read, read_columns
 from geoheat_env.jax._draws import normal
+from geoheat_env.jax._params import Tables
 
-_ONE, _RESIDUAL, _MEAN_PRICE, _AMBIENT, _SOURCE = (each.value for each in tuple(Input)[: at.INPUTS])
-_OF_TANK, _OF_STORAGE = (_RESIDUAL, _AMBIENT, _SOURCE), (_SOURCE,)
+Entries = Sequence[Any]
 
 
-class Episode:
-    """Episode `week` of a pool's `tables`. It lives only while JAX traces."""
+class TracedEpisode:
+    """The episode with that `number` in a pool's `tables`. It lives only while JAX traces."""
 
-    def __init__(self, tables: dict[str, jax.Array], week: Any) -> None:
-        self._tables, self._size = tables, tables["weights"].shape[-1] - 2
-        self._day, price, self._plant = (read(tables["episodes"], week, i) for i in range(3))
-        self._first_date = self._own("places", at.FIRST_DATE) + 24 * self._day
-        self._first_price = self._own("places", at.FIRST_PRICE) + price
-        self.steps = self._own("places", at.STEPS)
+    def __init__(self, tables: Tables, number: Any) -> None:
+        episodes: Any = tables["episodes"]
+        self._tables = tables
+        self._pattern = tables["structure"].pattern
+        self._plants: Any = tables["plants"]
+        self._dates: Any = tables["dates"]
+        self._plant = read(episodes.season, number)
+        self._first_date = read(episodes.first_date, number)
+        self._first_price = read(episodes.first_price, number)
+        self._start_law = read(episodes.start_law, number)
+        self.steps = self._own(self._plants.steps)
 
     def start(self, shares: Sequence[jax.Array]) -> tuple[jax.Array, ...]:
-        """As `place_start`, from uniform draws, and without the storage's modes, which are zero."""
-        law = read(self._tables["start_laws"], self._own("places", at.FIRST_LAW) + self._day)
-        draws = [normal(share) if row < TANK else share for row, share in enumerate(shares)]
-        return tuple(law[row, 0] + law[row, 1] * draw for row, draw in enumerate(draws))
+        """As `place_start`, from uniform draws, and without the storage's modes."""
+        law = read(self._tables["start_laws"], self._start_law)
+        entries = []
+        for entry, share in enumerate(shares):
+            base, spread = law[entry]
+            draw = normal(share) if entry in (DEMAND, PRICE) else share
+            entries.append(base + spread * draw)
+        return tuple(entries)
 
-    def advance(
-        self, time: Any, state: Sequence[Any], action: Any, noise: Any
-    ) -> tuple[list[Any], Any]:
+    def advance(self, time: Any, state: Entries, action: Any, noise: Entries) -> tuple[list, Any]:
         """The next state and the running cost."""
-        size, dated = self._size, self._dated(time)
-        shocks = [dated[at.VOLATILITIES + i] * noise[i] for i in range(NOISES)]
-        row, storage = [*state, 1.0, *dated[1 : at.INPUTS], *shocks], range(STORAGE, size)
-        demand_noise, tank_noise, price_noise = range(size + at.INPUTS, len(row))
-
-        def part(j: int, sources: Iterable[int], unlike_waiting: Sequence[int] = ()) -> Any:
-            total: Any = 0.0
-            for i in sources:
-                weight = self._own("weights", WAIT, i, j)
-                for other in unlike_waiting:
-                    weight = jnp.where(action == other, self._own("weights", other, i, j), weight)
-                total += row[i] * weight
-            return total
-
-        def inputs(*which: int) -> list[int]:
-            return [size + each for each in (_ONE, *which)]
-
-        others, pumps = [each.value for each in Action if each != WAIT], (STORE, HEAT_PUMP)
-        tank_c = (
-            part(TANK, (DEMAND, demand_noise, tank_noise), [Action.SPILL.value])
-            + part(TANK, [TANK], [HEAT_PUMP])
-            + part(TANK, storage, pumps)
-            + part(TANK, inputs(*_OF_TANK), others)
+        volatility = self._at(time, self._dates.volatility)
+        shocks = [scale * draw for scale, draw in zip(volatility, noise, strict=True)]
+        terms = [*state, *self._inputs(time), *shocks]
+        *next_state, fuel_eur, electricity_kwh = (
+            sum(self._weight(action, term, result) * terms[term] for term in own_terms)
+            for result, own_terms in enumerate(self._pattern.step)
         )
-        storage_c, *modes = (part(j, [*storage, *inputs(*_OF_STORAGE)], pumps) for j in storage)
-        outside = part(DEMAND, (DEMAND, demand_noise)), part(PRICE, (PRICE, price_noise))
-        moved = [*outside, once(tank_c), once(storage_c), *modes]
-        fuel_eur = part(size, [*range(PRICE, size), *inputs(_MEAN_PRICE)], others)
-        kwh = part(size + 1, [*range(PRICE, size), *inputs(_SOURCE)], others)
+        for entry in (TANK, STORAGE):  # Most of what follows a step uses these.
+            next_state[entry] = once(next_state[entry])
         price = read(self._tables["paid"], self._first_price + time)
-        return moved, once(dated[at.DISCOUNT] * (fuel_eur + price * kwh))
+        [discount] = self._at(time, self._dates.discount[:, None])
+        return next_state, once(discount * (fuel_eur + price * electricity_kwh))
 
-    def terminal_cost_eur(self, state: Sequence[Any]) -> Any:
-        prices: Any = self._own("terminal_prices")
-        return terminal_cost_eur(state[TANK], state[STORAGE], prices)
-
-    def residual_kw(self, time: Any, state: Sequence[Any]) -> Any:
-        """The state holds only the deviation from the seasonal mean."""
-        return state[DEMAND] + self._dated(time)[_RESIDUAL]
-
-    def mask_bits(self, time: Any, state: Sequence[Any]) -> jax.Array:
-        size, dated = self._size, self._dated(time)
-
-        def part(action: int, j: int, pumping: bool = True) -> Any:
-            """What the inputs and the storage add to result `j`."""
-            total = self._own("weights", action, size, j)
-            for i in _OF_TANK if j == TANK else _OF_STORAGE:
-                total += dated[i] * self._own("weights", action, size + i, j)
-            for i in range(STORAGE, size) if pumping else ():
-                total += state[i] * self._own("weights", action, i, j)
-            return total
-
-        bound_kw, min_c, max_c, empty_c, full_c = (self._own("limits", i) for i in range(5))
-        by_demand, by_tank = (self._own("weights", WAIT, i, TANK) for i in (DEMAND, TANK))
-        pumping = self._own("weights", HEAT_PUMP, TANK, TANK) - by_tank
-        weights: Any = by_demand, by_tank, pumping, (), bound_kw, min_c, max_c
-        terms = (
-            *(part(a, TANK, a in (STORE, HEAT_PUMP)) for a in (STORE, WAIT, HEAT_PUMP, FUEL)),
-            full_c - part(STORE, STORAGE),
-            part(HEAT_PUMP, STORAGE) - empty_c,
-            min_c + dated[at.MARGIN_K],
-            max_c - dated[at.MARGIN_K],
+    def feasible(self, time: Any, state: Entries) -> jax.Array:
+        """The mask's bits."""
+        plants = self._plants
+        bound_kw = self._own(plants.demand_bound_kw)
+        terms = [*state, *self._inputs(time)]
+        terms[DEMAND] = jnp.clip(state[DEMAND], -bound_kw, bound_kw)
+        terms[TANK] = jnp.clip(
+            state[TANK], self._own(plants.tank_min_c), self._own(plants.tank_max_c)
         )
-        within = jnp.clip(state[DEMAND], -bound_kw, bound_kw), jnp.clip(state[TANK], min_c, max_c)
-        return mask_bits_within(MaskTest(*weights), terms, *within).astype(jnp.int32)
+        expected_c = self._sums(plants.lookahead, self._pattern.lookahead, terms)
+        store_c, wait_c, heat_pump_c, fuel_c, filled_storage_c, drained_storage_c = expected_c
+        room_k = self._own(plants.full_storage_c) - filled_storage_c
+        reserve_k = drained_storage_c - self._own(plants.empty_storage_c)
+        lowest_c, highest_c = self._at(time, self._dates.tank_range_c)
+        tank_after_c = (store_c, wait_c, heat_pump_c, fuel_c)
+        return feasible_bits(tank_after_c, room_k, reserve_k, lowest_c, highest_c).astype(jnp.int32)
 
-    def observe(self, time: Any, shown_state: Sequence[Any], hours: int) -> jax.Array:
-        """`hours` is the forecast's length."""
-        dated, left = self._dated(time), jnp.maximum(self.steps - time, 0)
-        clocks = [left / self.steps.astype(dated[0].dtype), read(self._tables["endgame"], left)]
-        scaled = []
-        for j, value in enumerate(shown_state):
-            scale, shift, by_mean = (self._own("scaling", i, j) for i in range(3))
-            if j == DEMAND:
-                shift += by_mean * dated[_RESIDUAL]
-            scaled.append(jnp.clip(value * scale + shift, -BOUND, BOUND))
-        forecast = []
-        if hours:
-            stride = self._own("places", at.STRIDE)
-            now = self._first_price + stride * (self.steps - left)
-            # Past the episode's end, the last price holds.
-            known, shown = jnp.where(stride > 1, hours, left), self._tables["shown"]
-            ahead = jax.lax.dynamic_slice(shown, [now.astype(jnp.uint32)], [hours])
-            forecast = [jnp.where(jnp.arange(hours) < known, ahead, read(shown, now + known - 1))]
-        parts = jnp.stack(clocks + dated[at.CLOCKS :]), *forecast, jnp.stack(scaled)
+    def observe(self, time: Any, state: Entries) -> jax.Array:
+        steps_left = jnp.maximum(self.steps - time, 0)
+        time_left = steps_left / self.steps.astype(self._tables["paid"].dtype)
+        endgame = read(self._tables["endgame"], steps_left)
+        parts = [jnp.stack([time_left, endgame, *self._at(time, self._dates.clocks)])]
+        if self._tables["structure"].layout.forecast_hours:
+            parts.append(self._forecast(steps_left))
+        terms = [*state, *self._inputs(time)]
+        normalised = self._sums(self._plants.sensors, self._pattern.sensors, terms)
+        parts.append(jnp.stack([jnp.clip(value, -BOUND, BOUND) for value in normalised]))
         return jnp.concatenate(parts, dtype=jnp.float32)
 
-    def _own(self, name: str, *index: int) -> jax.Array:
-        return read(self._tables[name], self._plant, *index)
+    def terminal_cost_eur(self, state: Entries) -> Any:
+        prices: Any = self._own(self._plants.terminal_prices)
+        return terminal_cost_eur(state[TANK], state[STORAGE], prices)
 
-    def _dated(self, time: Any) -> list[jax.Array]:
-        date = self._first_date + jnp.minimum(time, self.steps)
-        return read_columns(self._tables["dated"], date)
+    def residual_kw(self, time: Any, state: Entries) -> Any:
+        """The state holds only the deviation from the seasonal mean."""
+        return state[DEMAND] + self._inputs(time)[Input.MEAN_RESIDUAL_KW]
+
+    def _forecast(self, steps_left: jax.Array) -> jax.Array:
+        """As `Prices.forecasts`."""
+        hours = self._tables["structure"].layout.forecast_hours
+        shown = self._tables["shown"]
+        stride = self._own(self._plants.price_stride)
+        now = self._first_price + stride * (self.steps - steps_left)
+        ahead = jax.lax.dynamic_slice(shown, [now.astype(jnp.uint32)], [hours])
+        # Past the episode's end, the last price holds.
+        known_hours = jnp.where(stride > 1, hours, steps_left)
+        return jnp.where(jnp.arange(hours) < known_hours, ahead, read(shown, now + known_hours - 1))
+
+    def _weight(self, action: Any, term: int, result: int) -> jax.Array:
+        """Choosing among the few actions that change a weight is quicker than looking it up."""
+        weight = self._own(self._plants.maps, WAIT, term, result)
+        for other in range(len(Action)):
+            if (other, term, result) in self._pattern.unlike_waiting:
+                own_weight = self._own(self._plants.maps, other, term, result)
+                weight = jnp.where(action == other, own_weight, weight)
+        return weight
+
+    def _sums(self, weights: jax.Array, sums: Sequence[Sequence[int]], terms: Entries) -> list:
+        return [
+            sum(self._own(weights, term, result) * terms[term] for term in own_terms)
+            for result, own_terms in enumerate(sums)
+        ]
+
+    def _inputs(self, time: Any) -> list[Any]:
+        inputs: list[Any] = self._at(time, self._dates.inputs)
+        inputs[Input.ONE] = 1.0  # As a constant, it costs nothing.
+        return inputs
+
+    def _own(self, by_plant: jax.Array, *index: int) -> jax.Array:
+        return read(by_plant, self._plant, *index)
+
+    def _at(self, time: Any, by_date: jax.Array) -> list[jax.Array]:
+        return read_columns(by_date, self._first_date + jnp.minimum(time, self.steps))

@@ -28,8 +28,8 @@ WEEK = 12_345
 def by_the_operator(scenario):
     """Whole episodes under random requests, of which many are infeasible."""
     pool = pool_for(scenario)
-    episode = pool.episode(WEEK % len(pool))
-    operator, observe = TransitionOperator(episode), tables_for(episode, pool.units).observe
+    episode = pool.scenario_of(WEEK % len(pool))
+    operator, observe = TransitionOperator(episode), tables_for(episode, pool.observe_as).observe
     steps, rng = scenario.time.steps, np.random.default_rng(0)
     count = 4 if steps > 1000 else 64
     noise, asked = rng.normal(size=(steps, count, 3)), rng.integers(5, size=(steps, count))

@@ -97,7 +97,7 @@ class _Adapter:
             env = wrapped_env(policy, trial, self._observe_as, self._training_env, self._cleanup)
 
         def check_env(first_observation: Any) -> None:
-            bare_observation = self._observer.offsets[0].astype(np.float32)
+            bare_observation = self._observer.of_empty_state()
             shows_clock = has_same_clock(first_observation, bare_observation)
             self._warnings += self._training_env.check(env, shows_clock)
 

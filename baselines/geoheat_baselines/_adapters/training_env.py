@@ -81,7 +81,7 @@ class TrainingEnv:
 
     def normalisation_scenario(self) -> Scenario | None:
         """The scenario by which the training env scaled its observations, if it is one of ours."""
-        return self.attribute("_units")
+        return self.attribute("observe_as")
 
     def transforms(self, episodes: int) -> list[Callable[[Any], Any]]:
         """What the vector wrappers do to a batch of observations, from the inside out.

@@ -64,7 +64,8 @@ def demonstrations(
     """
     if not isinstance(exploration, numbers.Real) or not 0 <= exploration <= 1:
         raise GeoHeatError(f"exploration = {exploration!r}: must be from 0 to 1")
-    scenario, episodes = load_scenario(scenario), whole_number("episodes", episodes, 1)
+    scenario = load_scenario(scenario)
+    episodes = whole_number("episodes", episodes, 1)
     needed_bytes = _BYTES_PER_STEP * episodes * scenario.time.steps
     check_memory(needed_bytes, f"recording {episodes:,} episodes", "Use fewer episodes.")
     seeds = random_generator(seed, Purpose.DEMONSTRATION).integers(2**63, size=episodes)
@@ -149,7 +150,7 @@ def _record(
     }
     with single_threaded_blas():
         for step in range(envs.steps):
-            q_values = dp.q_values(step, envs._batch.states)
+            q_values = dp.q_values(step, envs.states)
             wandering = rng.random((len(seeds), 1)) < exploration
             ranks = np.where(wandering, rng.random(q_values.shape), q_values)
             actions = cheapest_feasible(ranks, by_step["masks"][-1])

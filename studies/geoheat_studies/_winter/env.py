@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, NoReturn
 import gymnasium
 import numpy as np
 
-from geoheat_env import GeoHeatEnv, GeoHeatError, Scenario
+from geoheat_env import GeoHeatError, Scenario
+from geoheat_env._gym import AnchoredEnv
 
 _WITHHELD = ("scenario", "week", "episode", "operator", "tables", "state")
 
@@ -41,7 +42,7 @@ class Season:
     """
 
     def __init__(self, house: Scenario, weather: int) -> None:
-        self.env = GeoHeatEnv(house, observe_as="winter")
+        self.env = AnchoredEnv(house, observe_as="winter")
         self.steps = house.time.steps
         self.observation, self.info = self.env.reset(seed=weather)
         self.hours: list[Hour] = []

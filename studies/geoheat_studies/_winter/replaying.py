@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from geoheat_env import GeoHeatError
-from geoheat_env._physics import TANK
 from geoheat_env._scenario import HOURS_PER_WEEK
 from geoheat_env._support import PathLike, refusing_damage
 from geoheat_studies._winter.env import Season
@@ -72,4 +71,4 @@ def _anchor_tank(season: Season, stated_c: float) -> None:
             f"it states a tank of {stated_c:.7f} °C after hour {len(season.hours) - 1}, and its "
             f"actions give {reached_c:.7f}"
         )
-    season.env._state[TANK] = stated_c
+    season.env.anchor_tank(stated_c)

@@ -1,6 +1,7 @@
 """Training for a first winter: one fixed house, the whole season's states, and the scored API."""
 
 import contextlib
+import copy
 import re
 import warnings
 
@@ -212,8 +213,9 @@ def test_jax_has_the_steps_the_episodes_and_the_info_of_gymnasium():
     single = GeoHeatEnv(FEW)
     single.reset(seed=0, options={"episode": 2})
     state = env.state_at(0, single._state, params, week=2)
+    noise = [*copy.deepcopy(single.np_random).standard_normal(2), 0.0]
     *_, expected = single.step(Action.FUEL)
-    *_, info = env.step_with_noise(single._row[-3:], state, Action.FUEL.value, params)
+    *_, info = env.step_with_noise(noise, state, Action.FUEL.value, params)
     assert info.keys() == expected.keys()
     for name in ("tank_c", "storage_c", "residual_kw"):
         assert float(info[name]) == approx(expected[name], abs=1e-3)

@@ -175,7 +175,7 @@ def test_a_built_in_asks_only_for_feasible_actions_and_repeats_itself(name, hous
         def __init__(self, *given, **more):
             super().__init__(*given, **more, on_infeasible="raise")
 
-    monkeypatch.setattr("geoheat_studies._winter.env.GeoHeatEnv", Strict)
+    monkeypatch.setattr("geoheat_studies._winter.env.AnchoredEnv", Strict)
     houses = learners.HouseSet(scenario=house.to_dict())
     if learners.is_privileged(name):
         learner = learners.privileged_learner(name, houses, 0)
