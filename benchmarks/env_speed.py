@@ -10,10 +10,12 @@ import numpy as np
 from timing import median_seconds
 
 PEER = "CartPole-v1"
-IDS = [f"geoheat_env:GeoHeat{name}-v0" for name in ("", "Market", "House", "Spot")]
-SINGLE_STEPS = 20_000
+IDS = [f"geoheat_env:GeoHeat{name}-v0" for name in ("", "Market", "House", "Spot", "Winter")]
+# Four whole winters, with their resets.
+SINGLE_STEPS = 4 * 5088
 # Four whole episodes of the short scenarios, with their resets.
-ENVS, VECTOR_STEPS = 4096, 4 * 73
+VECTOR_STEPS = 4 * 73
+ENVS = 4096
 
 
 def single(env_id: str) -> Callable[[], None]:

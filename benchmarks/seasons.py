@@ -16,7 +16,7 @@ from random_scenarios import resized
 from geoheat_baselines import Policy, make_policy, solve
 from geoheat_baselines._bound.search import least_totals
 from geoheat_baselines._episodes import Purpose, Rollout, Trial, trials
-from geoheat_baselines._scoring import Luck, costs_without_luck
+from geoheat_baselines._scoring import ControlVariate, play_with_control_variate
 from geoheat_baselines._solvers import induction
 from geoheat_env import Scenario, load_scenario
 from geoheat_env._physics import STORAGE
@@ -75,8 +75,8 @@ def draw_plant(index: int) -> Scenario:
     )
 
 
-def expected_cost_eur(policy: Policy, trial: Trial, control_variate: Luck) -> float:
-    _, adjusted_eur, _ = costs_without_luck(policy, trial, control_variate)
+def expected_cost_eur(policy: Policy, trial: Trial, control_variate: ControlVariate) -> float:
+    _, adjusted_eur, _ = play_with_control_variate(policy, trial, control_variate)
     return adjusted_eur.mean()
 
 
@@ -94,7 +94,7 @@ def measure_gap_pct(scenario: Scenario) -> float:
     """Print the plant's line, and return how far `dp` is above the wider beam's bound."""
     [trial] = trials(scenario, EPISODES, seed=0, purpose=Purpose.EVALUATION)
     dp = solve(scenario, cache=False)
-    control_variate = Luck(dp, trial)
+    control_variate = ControlVariate(dp, trial)
     dp_eur = expected_cost_eur(dp, trial, control_variate)
     mpc_eur = expected_cost_eur(make_policy("mpc", scenario), trial, control_variate)
     totals_by_beam_eur, _, _ = least_totals(control_variate, trial, BEAMS)
@@ -110,7 +110,7 @@ def measure_gap_pct(scenario: Scenario) -> float:
 
 
 def compare_plants(first: int, stop: int) -> None:
-    induction._MOST_KEPT_BYTES = KEPT_BYTES
+    induction.MOST_KEPT_BYTES = KEPT_BYTES
     gaps_pct = [measure_gap_pct(draw_plant(index)) for index in range(first, stop)]
     print(f"gap: median {np.median(gaps_pct):.2f}%, worst {max(gaps_pct):.2f}%")
 
@@ -130,12 +130,12 @@ def grid_cases(prices_file: str) -> dict[str, GridCase]:
 
 def measure_grid(name: str, trial: Trial, resolution: float) -> None:
     dp = solve(trial.scenario, resolution=resolution, cache=False)
-    control_variate = Luck(dp, trial)
+    control_variate = ControlVariate(dp, trial)
     policies: dict[str, Policy] = {"dp": dp}
     if resolution == 1:  # `mpc` has no grid, so once is enough.
         policies["mpc"] = make_policy("mpc", trial.scenario)
     for label, policy in policies.items():
-        paid_eur, adjusted_eur, _ = costs_without_luck(policy, trial, control_variate)
+        paid_eur, adjusted_eur, _ = play_with_control_variate(policy, trial, control_variate)
         print(
             f"{name:10} {label:3} at {resolution:3}: pays {adjusted_eur.mean():.2f} EUR "
             f"(plain mean {paid_eur.mean():.2f}), "

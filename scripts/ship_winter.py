@@ -16,7 +16,7 @@ from pathlib import Path
 from geoheat_baselines import LowerBound, Solution, solve
 from geoheat_baselines._bound.search import least_totals
 from geoheat_baselines._episodes import Purpose, trials
-from geoheat_baselines._scoring import Luck, costs_without_luck
+from geoheat_baselines._scoring import ControlVariate, play_with_control_variate
 from geoheat_baselines._solvers import induction
 from geoheat_env._scenario import HOUSE_COUNTS
 from geoheat_env._support import single_threaded_blas, write_csv
@@ -36,14 +36,14 @@ BEAMS = (16, 64)
 
 def bounds_row(dp: Solution, index: int) -> list[int | str]:
     [trial] = trials(dp.scenario, EPISODES, index, Purpose.EVALUATION)
-    control_variate = Luck(dp, trial)
-    dp_eur = costs_without_luck(dp, trial, control_variate)[1].mean()
+    control_variate = ControlVariate(dp, trial)
+    dp_eur = play_with_control_variate(dp, trial, control_variate).expected_eur.mean()
     bounds_eur = least_totals(control_variate, trial, BEAMS)[0].mean(axis=1)
     return [index, *(f"{eur:.3f}" for eur in (dp_eur, *bounds_eur))]
 
 
 def ship(split: str) -> None:
-    induction._MOST_KEPT_BYTES = 6e9  # Each house is gone through several times.
+    induction.MOST_KEPT_BYTES = 6e9  # Each house is gone through several times.
     houses = HouseSet(split=split)
     episodes = []
     checks = references.solver_checks()
@@ -58,7 +58,7 @@ def ship(split: str) -> None:
             rows.append(bounds_row(dp, index))
         print(f"{house.name}: {episodes[-1].paid_eur:.2f} EUR", flush=True)
     path = references.shipped_file(split)
-    Record(learner="dp", track="privileged", houses=houses, lives=episodes).save(path)
+    Record(learner="dp", track="privileged", houses=houses, episodes=episodes).save(path)
     sign(path, checks)
     if split == BOUNDED_SPLIT:
         write_csv(BOUNDS, rows)
@@ -71,7 +71,7 @@ def faults() -> Iterator[str]:
         shipped = ShippedFile(references.shipped_file(split))
         yield from shipped.content_differences()
         record = Record.load(shipped.path)
-        for episode in record.lives:
+        for episode in record.episodes:
             for cause in references.episode_differences(shipped, record.houses, episode):
                 yield f"{shipped.path.name}, house {episode.house}: {cause}"
     # The rows of BOUNDS also rest on the houses and the solver, which were checked above.

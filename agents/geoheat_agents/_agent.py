@@ -117,7 +117,7 @@ class Agent(Policy):
             "seed": metadata.get("seed"),
         }
 
-    def _doubts(self, scored_on: Scenario) -> list[str]:
+    def _score_warnings(self, scored_on: Scenario) -> list[str]:
         """Warn if real prices were split otherwise for its training than for this evaluation."""
         trained_weeks = self.scenario.weeks
         scored_weeks = scored_on.weeks

@@ -22,7 +22,7 @@ from geoheat_env._mdp import (
     advance,
     check_plant_name,
     feasible,
-    make_plant,
+    make_simulator,
     observe,
     pool_for,
     step_details,
@@ -331,7 +331,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         self._has_price_noise = self._pool.scenario.fuel.is_random
         self._heat_equation: Simulator | None = None
         if self._solves_heat_equation:
-            self._heat_equation = make_plant(self._pool.tables_of(number), "pde", self._replay)
+            self._heat_equation = make_simulator(self._pool.tables_of(number), "pde", self._replay)
         if self._detailed_info:
             self._episode_scenario = self.episode
         if self.render_mode:
@@ -410,5 +410,5 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         tables = pool.layout  # This refuses other observation entries.
         len(pool)  # This refuses prices that have no episode for the split.
         if self._solves_heat_equation:
-            make_plant(tables, "pde", self._replay)  # This refuses too large a mesh.
+            make_simulator(tables, "pde", self._replay)  # This refuses too large a mesh.
         return pool

@@ -21,7 +21,7 @@ from geoheat_env._mdp.pool import Cuts, Pool, ReplayPool, pool_for
 from geoheat_env._mdp.prices import BOUND, FORECAST_HOURS, at_fixed_price, electricity_prices
 from geoheat_env._mdp.replay import Replay, ReplayLike
 from geoheat_env._mdp.simulator import Simulator
-from geoheat_env._mdp.simulators import PLANTS, check_plant_fits, check_plant_name, make_plant
+from geoheat_env._mdp.simulators import PLANTS, check_plant_fits, check_plant_name, make_simulator
 from geoheat_env._mdp.step import advance, feasible, observe
 from geoheat_env._mdp.step_maps import step_inputs
 from geoheat_env._mdp.tables import StepTables, tables_for

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from geoheat_env._mdp.simulator import StepOutcome
-from geoheat_env._mdp.step_maps import timeless
+from geoheat_env._mdp.step_maps import equations_key
 from geoheat_env._mdp.tables import StepTables
 from geoheat_env._physics import (
     NOISES,
@@ -36,7 +36,7 @@ class PdePlant:
 
     def __init__(self, tables: StepTables) -> None:
         self._tables = tables
-        self._timeless_scenario = timeless(tables.scenario)
+        self._timeless_scenario = equations_key(tables.scenario)
         self._ground_c = tables.scenario.storage.ground_c.mean
         self._projection = projection(tables.scenario)
         self._state_size = STORAGE + tables.scenario.storage.order

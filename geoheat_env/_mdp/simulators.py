@@ -27,7 +27,7 @@ def check_plant_fits(scenario: Scenario, plant: str, episodes: int) -> None:
         check_memory(needed_bytes, f"the heat equation in {episodes:,} episodes", "Use fewer.")
 
 
-def make_plant(
+def make_simulator(
     tables: StepTables, plant: str = "reduced", replay: ReplayLike | None = None
 ) -> Simulator:
     check_plant_name(plant)

@@ -42,7 +42,7 @@ def step_maps(scenario: Scenario, recorded: bool) -> np.ndarray:
 
     With `recorded`, demand and price keep their values during a step, and there is no noise.
     """
-    scenario = timeless(scenario)
+    scenario = equations_key(scenario)
     # The maps take milliseconds, so the disk cache serves only to spare importing SciPy. It is not
     # used otherwise, as a run with a new scenario in each episode would fill it.
     if "scipy.linalg" in sys.modules:
@@ -51,7 +51,7 @@ def step_maps(scenario: Scenario, recorded: bool) -> np.ndarray:
     return cached_array(name, lambda: _integrate(scenario, recorded))
 
 
-def timeless(scenario: Scenario) -> Scenario:
+def equations_key(scenario: Scenario) -> Scenario:
     """`scenario` without its name, date and electricity prices, which the equations ignore.
 
     As the key of a cache, it lets all episodes of one plant share an entry.

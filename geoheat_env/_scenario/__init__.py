@@ -26,4 +26,4 @@ from geoheat_env._scenario.sections import (
     Storage,
     Tariff,
 )
-from geoheat_env._scenario.weeks import WeekPool, held_out_weeks, training_weeks, weeks_for
+from geoheat_env._scenario.weeks import WeekPool, evaluation_weeks, training_weeks, weeks_for

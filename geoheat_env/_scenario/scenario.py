@@ -13,7 +13,7 @@ from pydantic import Field, field_validator, model_validator
 from geoheat_env._scenario import consistency, sections
 from geoheat_env._scenario.fit_record import FitRecord
 from geoheat_env._scenario.seasonal import HOURS_PER_DAY, HOURS_PER_YEAR
-from geoheat_env._scenario.weeks import WeekPool, held_out_weeks
+from geoheat_env._scenario.weeks import WeekPool, evaluation_weeks
 from geoheat_env._support import (
     GeoHeatError,
     PathLike,
@@ -128,7 +128,7 @@ class Scenario(Settings):
             raise GeoHeatError(f"scenario {self.name!r} has no weeks")
         index = whole_number("index", index, minimum=0)
         seed = whole_number("seed", seed, minimum=0)
-        weeks = held_out_weeks(self.weeks, self.time, seed, count=index + 1)
+        weeks = evaluation_weeks(self.weeks, self.time, seed, count=index + 1)
         if index >= len(weeks):
             raise GeoHeatError(f"index = {index}: the prices have {len(weeks)} evaluation weeks")
         return week_scenario(self, weeks, index)

@@ -416,9 +416,6 @@ class Air(Settings):
         _check_range("temperature_c", self.temperature_c, coldest_c, _HIGHEST_AIR_C)
         return self
 
-    def drawn_kw(self, air_c: Any, one: Any = 1.0) -> Any:
-        return self.draw_kw * (one + self.draw_share_per_k * air_c)
-
 
 class Terminal(Settings):
     """The price of the heat that is missing, or left over, when an episode ends."""

@@ -39,15 +39,9 @@ class WeekPool:
     days: np.ndarray
     firsts: np.ndarray
     prices: np.ndarray
-    plants: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.days)
-
-    @functools.cached_property
-    def table(self) -> np.ndarray:
-        plants = np.zeros_like(self.days) if self.plants is None else self.plants
-        return np.column_stack([self.days, self.firsts, plants]).astype(np.int32)
 
     def wholesale(self, index: int, hours: int) -> np.ndarray:
         """The prices of one episode's first `hours`."""
@@ -70,7 +64,7 @@ def weeks_for(weeks: Weeks, time: Time, split: str, seed: int = 0, count: int = 
     The validation weeks are those training weeks that `geoheat train` validates on.
     """
     if split == "evaluation":
-        return held_out_weeks(weeks, time, seed, count)
+        return evaluation_weeks(weeks, time, seed, count)
     training = training_weeks(weeks, time)
     if split == "training":
         return training
@@ -78,7 +72,7 @@ def weeks_for(weeks: Weeks, time: Time, split: str, seed: int = 0, count: int = 
     return training.only(shuffled[:count])
 
 
-def held_out_weeks(weeks: Weeks, time: Time, seed: int, count: int) -> WeekPool:
+def evaluation_weeks(weeks: Weeks, time: Time, seed: int, count: int) -> WeekPool:
     """The first `count` evaluation weeks. A user's series may have fewer, and ignores the seed."""
     if weeks.prices_eur_per_kwh:
         pool = _weeks_of_series(weeks.prices_eur_per_kwh, weeks, time, held_out=True)

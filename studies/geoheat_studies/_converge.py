@@ -7,7 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geoheat_baselines._episodes import Paths, Purpose, Trial, draw_paths
-from geoheat_baselines._scoring import Luck, as_percent, costs_without_luck, half_width
+from geoheat_baselines._scoring import (
+    ControlVariate,
+    as_percent,
+    half_width,
+    play_with_control_variate,
+)
 from geoheat_baselines._solvers import check_fits_in_memory, make_scheme, solve
 from geoheat_env._physics import STORAGE
 from geoheat_env._scenario import Scenario, ScenarioLike, load_scenario, one_week
@@ -170,8 +175,8 @@ def _measure(scenario: Scenario, grid: _Grid, episodes: int, seed: int) -> _Meas
     trial = Trial(scenario, paths, seed)
     with single_threaded_blas():
         predicted_eur = solution.values(0, paths.starts)
-        control_variate = Luck(solution, trial, _NOISE_PAIRS)
-        _, adjusted_eur, _ = costs_without_luck(solution, trial, control_variate)
+        control_variate = ControlVariate(solution, trial, _NOISE_PAIRS)
+        _, adjusted_eur, _ = play_with_control_variate(solution, trial, control_variate)
         # The control variate begins each episode at the mean value of the scenario's own start.
         # These starts are others, so each gets its own value back.
         excess_eur = adjusted_eur - control_variate.mean_start_value

@@ -113,7 +113,9 @@ class _Adapter:
     def _check_own_scenario(self, policy: Policy) -> None:
         """A `Policy` must be for the scored scenario, or for the one named by `observe_as`."""
         scored_on = self._trial.weeks_of or self._trial.scenario
-        self._warnings += [f"{self._name} {warning}" for warning in policy._doubts(scored_on)]
+        self._warnings += [
+            f"{self._name} {warning}" for warning in policy._score_warnings(scored_on)
+        ]
         if self._observe_as and self._observe_as.fingerprint == policy.scenario.fingerprint:
             return
         check_fits(self._name, policy.scenario, scored_on)

@@ -10,13 +10,13 @@ import numpy as np
 from geoheat_baselines._bound.search import SearchResult, least_totals
 from geoheat_baselines._episodes import Purpose, Trial, trials
 from geoheat_baselines._scoring import (
+    ControlVariate,
     Interval,
-    Luck,
     as_percent,
-    costs_without_luck,
     format_interval,
     mean_interval,
     percent_interval,
+    play_with_control_variate,
 )
 from geoheat_baselines._solvers import make_scheme, solve, solver_digest
 from geoheat_env._mdp import pool_for
@@ -320,8 +320,8 @@ def _bound_trial(
     # The values of the finer grid remove more of the noise in dp's costs.
     finer = for_penalty if resolution > 1 else dp
     with single_threaded_blas():
-        search = least_totals(Luck(for_penalty, trial), trial, beams, progress)
-        _, dp_costs_eur, _ = costs_without_luck(dp, trial, Luck(finer, trial))
+        search = least_totals(ControlVariate(for_penalty, trial), trial, beams, progress)
+        _, dp_costs_eur, _ = play_with_control_variate(dp, trial, ControlVariate(finer, trial))
     return _TrialResult(search, dp_costs_eur)
 
 

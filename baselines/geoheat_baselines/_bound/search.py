@@ -8,7 +8,7 @@ import numpy as np
 
 from geoheat_baselines._bound.kernels import Beam, Cell, Step, extend
 from geoheat_baselines._episodes import Trial
-from geoheat_baselines._scoring import Luck
+from geoheat_baselines._scoring import ControlVariate
 from geoheat_baselines._solvers import (
     ValueFunction,
     checked_tables,
@@ -82,7 +82,10 @@ class _Search:
 
 
 def least_totals(
-    control_variate: Luck, trial: Trial, widths: Sequence[int], progress: Progress | None = None
+    control_variate: ControlVariate,
+    trial: Trial,
+    widths: Sequence[int],
+    progress: Progress | None = None,
 ) -> SearchResult:
     """Search with the `control_variate` as the penalty at each of the rising `widths`, and with no
     penalty at the largest."""

@@ -100,18 +100,20 @@ class Policy(ABC):
         self, observations: np.ndarray, steps: np.ndarray, states: np.ndarray
     ) -> np.ndarray:
         """The masks that the env gives with these observations, (..., 5)."""
-        tables, season_steps = self._dated(observations, steps)
+        tables, season_steps = self._season_tables_and_steps(observations, steps)
         bits = tables.mask_bits(season_steps.ravel(), states.reshape(-1, tables.size))
         return MASK_OF_BITS[bits.reshape(steps.shape)]
 
-    def _doubts(self, scored_on: Scenario) -> list[str]:
+    def _score_warnings(self, scored_on: Scenario) -> list[str]:
         """Warnings that a score on that scenario may flatter the policy. Subclasses may add some.
 
         Scoring puts the policy's label before each, so they begin with a verb.
         """
         return []
 
-    def _dated(self, observations: np.ndarray, steps: np.ndarray) -> tuple[StepTables, np.ndarray]:
+    def _season_tables_and_steps(
+        self, observations: np.ndarray, steps: np.ndarray
+    ) -> tuple[StepTables, np.ndarray]:
         """The whole season's tables, and the step in them at which each observation was made.
 
         A week can begin on any day of the season, so its own `steps` do not tell the date.

@@ -10,7 +10,7 @@ from geoheat_baselines._episodes.paths import Paths
 from geoheat_baselines._episodes.policy import Policy
 from geoheat_baselines._episodes.trial import Trial
 from geoheat_env import GeoHeatError, Scenario
-from geoheat_env._mdp import ReplayLike, make_plant, tables_for
+from geoheat_env._mdp import ReplayLike, make_simulator, tables_for
 from geoheat_env._physics import (
     APPLIED_ACTION,
     MASK_OF_BITS,
@@ -59,7 +59,7 @@ class Rollout:
     def __init__(self, actor: Actor | Policy, trial: Trial) -> None:
         self.actor = Actor(actor.act) if isinstance(actor, Policy) else actor
         self.tables = tables_for(trial.scenario, self.actor.observe_as)
-        self.plant = make_plant(self.tables, trial.plant, trial.replay)
+        self.plant = make_simulator(self.tables, trial.plant, trial.replay)
         self.states = self.plant.reset(trial.paths.starts)
         self.step = 0
         self.infeasible_requests = 0

@@ -69,7 +69,7 @@ class CheapestHours(Policy):
 
     def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
         steps, states = self.operator.decode(observations)
-        tables, season_steps = self._dated(observations, steps)
+        tables, season_steps = self._season_tables_and_steps(observations, steps)
         ranks = _rank_actions(
             self.settings,
             self.scenario,

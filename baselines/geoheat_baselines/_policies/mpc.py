@@ -31,7 +31,7 @@ class PredictivePolicy(Policy):
         episode_steps = self.scenario.time.steps
         steps, states = self.operator.decode(observations)
         steps = np.minimum(steps, episode_steps - 1)
-        tables, steps_in_tables = self._dated(observations, steps)
+        tables, steps_in_tables = self._season_tables_and_steps(observations, steps)
         steps_left = np.minimum(episode_steps - steps, tables.steps - steps_in_tables)
         problems = Problems(
             states=states,

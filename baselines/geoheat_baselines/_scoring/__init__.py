@@ -4,7 +4,7 @@ Start at `evaluation.evaluate`. It has `play` run each trial, in which a `Tally`
 adds up its `Score`.
 """
 
-from geoheat_baselines._scoring.control_variate import Luck, costs_without_luck
+from geoheat_baselines._scoring.control_variate import ControlVariate, play_with_control_variate
 from geoheat_baselines._scoring.diagnostics import TOLERATED_INFEASIBLE_SHARE, GridWarning
 from geoheat_baselines._scoring.estimators import Estimate
 from geoheat_baselines._scoring.evaluation import default_episodes, evaluate

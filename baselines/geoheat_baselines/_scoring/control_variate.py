@@ -36,7 +36,7 @@ _PAIRS = 34
 _START_PAIRS = 16381
 
 
-class Luck:
+class ControlVariate:
     """The expectations in the control variate, for the episodes of one trial.
 
     All policies get the same lattice points, so that the errors cancel in their differences.
@@ -96,7 +96,9 @@ class EpisodeCosts(NamedTuple):
     infeasible_requests: int
 
 
-def costs_without_luck(policy: Policy, trial: Trial, control_variate: Luck) -> EpisodeCosts:
+def play_with_control_variate(
+    policy: Policy, trial: Trial, control_variate: ControlVariate
+) -> EpisodeCosts:
     """Play the trial with the control variate, and with none of `evaluate`'s other bookkeeping."""
     rollout = Rollout(policy, trial)
     running_eur = np.zeros(trial.episodes)

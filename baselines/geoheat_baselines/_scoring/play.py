@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from geoheat_baselines._episodes import Actor, Rollout, Trial
-from geoheat_baselines._scoring.control_variate import Luck
+from geoheat_baselines._scoring.control_variate import ControlVariate
 from geoheat_baselines._scoring.lineup import Lineup
 from geoheat_baselines._scoring.score import REFERENCE, Score
 from geoheat_baselines._scoring.state_shares import StateShares
@@ -42,7 +42,7 @@ def play(
         # The reference comes last, so that a mistake in the others shows before a solve.
         actors = lineup.challengers(trial, cleanup)
         solution = lineup.reference(trial)
-        control_variate = Luck(solution, trial) if use_control_variate else None
+        control_variate = ControlVariate(solution, trial) if use_control_variate else None
 
         dp_actor = Actor(solution.act, name=REFERENCE, origin=solution.origin)
         dp = Tally(Rollout(dp_actor, trial), solution, control_variate, record_steps)

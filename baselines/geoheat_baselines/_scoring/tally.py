@@ -7,7 +7,7 @@ import numpy as np
 
 from geoheat_baselines._episodes import Rollout
 from geoheat_baselines._scoring.attribution import Attribution
-from geoheat_baselines._scoring.control_variate import Luck
+from geoheat_baselines._scoring.control_variate import ControlVariate
 from geoheat_baselines._scoring.score import ENERGIES, Score
 from geoheat_baselines._scoring.state_shares import StateShares
 from geoheat_baselines._scoring.step_log import StepLog
@@ -39,7 +39,11 @@ class Tally:
     """Advances one policy's rollout, and adds up everything that its `Score` holds."""
 
     def __init__(
-        self, rollout: Rollout, solution: Solution, control_variate: Luck | None, record_steps: bool
+        self,
+        rollout: Rollout,
+        solution: Solution,
+        control_variate: ControlVariate | None,
+        record_steps: bool,
     ) -> None:
         self.rollout = rollout
         self._solution = solution

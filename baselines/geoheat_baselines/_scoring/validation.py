@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 
 from geoheat_baselines._episodes import Policy, Purpose, Trial, trials
-from geoheat_baselines._scoring.control_variate import EpisodeCosts, Luck, costs_without_luck
+from geoheat_baselines._scoring.control_variate import (
+    ControlVariate,
+    EpisodeCosts,
+    play_with_control_variate,
+)
 from geoheat_baselines._scoring.intervals import as_percent
 from geoheat_baselines._solvers import solve
 from geoheat_env._scenario import Scenario
@@ -54,7 +58,7 @@ class Validation:
 
     def _play(self, policy_for: Callable[[Scenario], Policy]) -> EpisodeCosts:
         by_trial = [
-            costs_without_luck(policy_for(trial.scenario), trial, control_variate)
+            play_with_control_variate(policy_for(trial.scenario), trial, control_variate)
             for trial, control_variate in zip(self._trials, self._control_variates, strict=True)
         ]
         return EpisodeCosts(
@@ -64,10 +68,10 @@ class Validation:
         )
 
 
-def _control_variate(trial: Trial) -> Luck:
+def _control_variate(trial: Trial) -> ControlVariate:
     is_costly = trial.steps > _LONG_EPISODE_STEPS or trial.weeks_of is not None
     solution = solve(trial.scenario, resolution=_COARSE_RESOLUTION if is_costly else 1.0)
-    return Luck(solution, trial, _PAIRS)
+    return ControlVariate(solution, trial, _PAIRS)
 
 
 def _regret_pct(costs_eur: np.ndarray, reference_eur: np.ndarray) -> float | None:

@@ -10,7 +10,8 @@ from geoheat_env import Action
 from geoheat_env._support import Progress, available_bytes, check_memory
 
 # All tables stay in memory if they take no more than this, and no more than half of what is free.
-_MOST_KEPT_BYTES = 1.0e9
+# A script that goes through one solution many times may raise it.
+MOST_KEPT_BYTES = 1.0e9
 # One step needs room for about this many tables beside those that are kept.
 _WORKING_TABLES = 4
 
@@ -32,7 +33,7 @@ class ExpectedValues:
         self.checkpoints = checkpoints
         self._between: dict[int, np.ndarray] = {}
         all_bytes = _table_bytes(scheme) * scheme.tables.steps
-        self._keeps_all = all_bytes <= min(_MOST_KEPT_BYTES, available_bytes() / 2)
+        self._keeps_all = all_bytes <= min(MOST_KEPT_BYTES, available_bytes() / 2)
 
     @classmethod
     def solve(cls, scheme: Scheme, progress: Progress | None = None) -> "ExpectedValues":

@@ -136,11 +136,13 @@ def size(
 
 
 def _size_output(result: "Sizing", out: Path) -> list[Readable]:
-    from geoheat_studies._size import COLUMNS, OPTIONS, shown
+    from geoheat_studies._size import OPTION_COLUMNS, SIZE_COLUMNS, cell_texts
 
     options_table: Readable = ""
     if result.options:
-        options_table = table(list(OPTIONS.values()), shown(result.options, OPTIONS))
+        options_table = table(
+            list(OPTION_COLUMNS.values()), cell_texts(result.options, OPTION_COLUMNS)
+        )
 
     house = result.scenario
     title = f"{house.name}: one year"
@@ -150,7 +152,7 @@ def _size_output(result: "Sizing", out: Path) -> list[Readable]:
     return [
         result.answer,
         options_table,
-        table(list(COLUMNS.values()), shown(result.sizes, COLUMNS), title),
+        table(list(SIZE_COLUMNS.values()), cell_texts(result.sizes, SIZE_COLUMNS), title),
         "That is the scenario's own plant, against the same with no storage and no heat pump.",
         result.verdict,
         f"wrote {result.page}, {result.plot}, {out / 'options.csv'} and {out / 'size.csv'}",

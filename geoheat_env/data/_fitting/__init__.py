@@ -5,7 +5,7 @@ replay, and `fit` turns it into a scenario. To follow the statistics, start at `
 """
 
 from geoheat_env.data._fitting.example import write_example
-from geoheat_env.data._fitting.fit import Fit, fit_scenario
+from geoheat_env.data._fitting.fit import Fit, fit_scenario, fitted_processes
 from geoheat_env.data._fitting.options import HouseOptions
 from geoheat_env.data._fitting.process import Fitted
 from geoheat_env.data._fitting.recording import Recording, load_recording

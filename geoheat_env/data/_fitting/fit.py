@@ -46,9 +46,13 @@ class Fit:
     scenario: Scenario
     warnings: tuple[str, ...]
     summary: dict[str, Any] = field(repr=False)
-    # The data beside their processes. These are no public interface, and only for `plots.fit`.
     _residual: Fitted = field(repr=False)
     _price: Fitted | None = field(repr=False)
+
+
+def fitted_processes(fit: Fit) -> tuple[Fitted, Fitted | None]:
+    """The residual demand and the fuel's price, each beside its data. This is not public."""
+    return fit._residual, fit._price
 
 
 def fit_scenario(

@@ -22,7 +22,7 @@ from geoheat_env.data._reading import (
     Column,
     Log,
     ReadOptions,
-    electricity_doubt,
+    electricity_warning,
     find_column,
     hour_range,
     is_fuel,
@@ -160,7 +160,7 @@ def _read_meter(log: Log, options: HouseOptions) -> _Metered:
     if options.solar_column:
         solar_column = find_column(log.table.columns, options.solar_column, "--solar-column")
     parts = read_demand(log, options, solar_column)
-    if problem := electricity_doubt(log, parts, options):
+    if problem := electricity_warning(log, parts, options):
         raise GeoHeatError(problem)
 
     first_hour, count = hour_range(*(part.intervals for part in parts))

@@ -38,7 +38,7 @@ from geoheat_env.data._reading import (
     price_column,
     read_log,
     spacing,
-    stamp_doubt,
+    stamp_warning,
     stated_unit,
 )
 
@@ -179,7 +179,7 @@ def read_spot_prices(
         time_s = time_s + utc_offset_s - log.utc_offset_s
     elif log.utc_offset_s == 0 and not options.timezone:
         log.notes.append("the tariff's hours were taken to be in UTC; see --timezone")
-    if stamp_warning := stamp_doubt(log):
+    if stamp_warning := stamp_warning(log):
         log.notes.append(stamp_warning)
 
     steps = spacing(time_s, None)

@@ -16,14 +16,14 @@ from geoheat_env.data._reading.cells.stamps import show
 from geoheat_env.data._reading.cells.units import is_fuel
 from geoheat_env.data._reading.files.source import as_source
 from geoheat_env.data._reading.options import Date, Names, ReadOptions
-from geoheat_env.data._reading.series.demand import electricity_doubt, read_demand
+from geoheat_env.data._reading.series.demand import electricity_warning, read_demand
 from geoheat_env.data._reading.series.energy import read_energy
 from geoheat_env.data._reading.series.inspect import inspect_file
 from geoheat_env.data._reading.series.meter import Meter, read_meter
 from geoheat_env.data._reading.series.price import (
     EUR_PER_KWH,
     price_column,
-    stamp_doubt,
+    stamp_warning,
     stated_unit,
 )
 from geoheat_env.data._reading.series.weather import Weather, read_weather, weather_in

@@ -5,7 +5,7 @@ it in words. Does the scenario's own storage pay, and at what size? That is `pay
 runs the simulations for both, and `page` shows the result.
 """
 
-from geoheat_studies._size.page import COLUMNS, OPTIONS, shown
+from geoheat_studies._size.page import OPTION_COLUMNS, SIZE_COLUMNS, cell_texts
 from geoheat_studies._size.result import Sizing
 from geoheat_studies._size.sizing import size
 from geoheat_studies._size.unit_costs import UnitCosts

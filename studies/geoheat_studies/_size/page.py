@@ -10,9 +10,9 @@ from geoheat_studies._size.ranking import cheapest
 from geoheat_studies._size.result import Row, Sizing
 from geoheat_studies._size.unit_costs import UnitCosts
 
-# Each table maps the keys of its rows to the headings of its columns. `OPTIONS` is for the ways of
-# heating, and `COLUMNS` for the sizes of the storage. The command prints those two as well.
-OPTIONS = {
+# Each table maps the keys of its rows to the headings of its columns. `OPTION_COLUMNS` is for the ways of
+# heating, and `SIZE_COLUMNS` for the sizes of the storage. The command prints those two as well.
+OPTION_COLUMNS = {
     "option": "EUR a year",
     "yearly_cost_eur": "total",
     "annuity_eur": "annuity",
@@ -33,7 +33,7 @@ _EQUIPMENT_COLUMNS = {
     "seasonal_cop": "seasonal COP",
     "hours_too_cold": "hours too cold",
 }
-COLUMNS = {
+SIZE_COLUMNS = {
     "tank_l": "tank, l",
     "storage_m3": "storage, m³",
     "yearly_cost_eur": "bill, EUR a year",
@@ -54,7 +54,7 @@ _INVESTMENT_COLUMNS = {
 }
 
 
-def shown(rows: list[Row], columns: dict[str, str]) -> list[list[str]]:
+def cell_texts(rows: list[Row], columns: dict[str, str]) -> list[list[str]]:
     """The cells of these columns, as text."""
     return [[_cell_text(key, row[key]) for key in columns] for row in rows]
 
@@ -73,7 +73,7 @@ def html_page(sizing: Sizing, answer: list[str], costs: UnitCosts) -> str:
     """The page begins with the paragraphs of `answer`."""
     parts = [f'<div class="verdict">{paragraphs(answer)}</div>']
     if sizing.options:
-        parts.append(_table(sizing.options, OPTIONS))
+        parts.append(_table(sizing.options, OPTION_COLUMNS))
     if sizing.warnings:
         parts.append(block("Read this too", "", bullets(sizing.warnings)))
     if sizing.options:
@@ -153,7 +153,7 @@ def _own_storage(sizing: Sizing, costs: UnitCosts) -> str:
             "heat pump. The investment is what those two cost, and payback is the investment "
             "divided by the yearly saving. Out of limits means that the tank or the storage is too "
             "cold or too hot.",
-            _table(sizing.sizes, COLUMNS) + f'<div class="wide">{picture}</div>',
+            _table(sizing.sizes, SIZE_COLUMNS) + f'<div class="wide">{picture}</div>',
         ),
         block(
             "What each size costs",
@@ -165,4 +165,4 @@ def _own_storage(sizing: Sizing, costs: UnitCosts) -> str:
 
 
 def _table(rows: list[Row], columns: dict[str, str]) -> str:
-    return html_table(list(columns.values()), shown(rows, columns))
+    return html_table(list(columns.values()), cell_texts(rows, columns))

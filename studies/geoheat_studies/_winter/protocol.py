@@ -167,7 +167,7 @@ def replay_winter(
     _check_out(out)
     house_set = next(iter(loaded.values())).houses
     outcomes = {label: record.outcomes for label, record in loaded.items()}
-    episodes = [(episode, label) for label, record in loaded.items() for episode in record.lives]
+    episodes = [(episode, label) for label, record in loaded.items() for episode in record.episodes]
     # House by house, so that each one's tables are made once.
     episodes.sort(key=lambda pair: pair[0].house)
     progress = track("replaying")
@@ -261,11 +261,11 @@ def _working_folder(out: PathLike | None) -> Iterator[Path]:
 def _keep_unfinished(entries: dict[str, Entry], blanks: dict[str, Record], out: Path) -> None:
     for label, entry in entries.items():
         record = entry.filled_in(blanks[label])
-        if record.lives:
+        if record.episodes:
             _log.warning(
                 "%s: %d of %d episodes are kept in %s, and --resume goes on from them",
                 label,
-                len(record.lives),
+                len(record.episodes),
                 len(entry.keys),
                 keep_record(record, out),
             )
@@ -279,7 +279,7 @@ def _load_records(paths: list[PathLike]) -> tuple[dict[str, Record], dict[str, P
     path_of: dict[str, PathLike] = {}
     for path in paths:
         record = Record.load(path)
-        if not record.lives:
+        if not record.episodes:
             raise GeoHeatError(f"{path} holds no finished episode")
         if record.learner in records:
             raise GeoHeatError(
@@ -296,10 +296,10 @@ def _load_records(paths: list[PathLike]) -> tuple[dict[str, Record], dict[str, P
 
 def _check_is_reference(record: Record, reference: Record, path: PathLike) -> None:
     """Only the reference's own episodes may bear its name."""
-    reference_eur = {episode.house: episode.paid_eur for episode in reference.lives}
+    reference_eur = {episode.house: episode.paid_eur for episode in reference.episodes}
     pays_the_same = all(
         math.isclose(episode.paid_eur, reference_eur.get(episode.house, math.nan), rel_tol=1e-6)
-        for episode in record.lives
+        for episode in record.episodes
     )
     if record.track != "privileged" or not pays_the_same:
         raise GeoHeatError(

@@ -26,6 +26,7 @@ from geoheat_env._support import (
 
 KIND = "record"
 FORMAT_VERSION = 2
+_EPISODES_KEY = "lives"  # What a file calls them.
 Index = Annotated[int, Field(strict=True, ge=0, le=2**63)]
 Origin = Literal["from nothing", "pretrained", "privileged", "not stated"]
 
@@ -112,7 +113,7 @@ class Record(Settings):
         code: a hash of the learner's own source file, where that is known. It decides nothing.
         warnings: what must be said wherever the score is shown.
         failed: the house, the seed and the reason, for each episode that has no result.
-        lives: the finished episodes.
+        episodes: the finished ones.
     """
 
     learner: str
@@ -122,38 +123,41 @@ class Record(Settings):
     houses: HouseSet = HouseSet()
     warnings: tuple[str, ...] = ()
     failed: tuple[tuple[Index, Index, str], ...] = ()
-    lives: tuple[Episode, ...] = ()
+    episodes: tuple[Episode, ...] = ()
 
     @property
     def outcomes(self) -> Outcomes:
         failed: Outcomes = {Key(house, seed): reason for house, seed, reason in self.failed}
-        return failed | {episode.key: episode for episode in self.lives}
+        return failed | {episode.key: episode for episode in self.episodes}
 
     def with_outcomes(self, outcomes: Outcomes) -> "Record":
         ordered = sorted(outcomes.items())
         finished = tuple(outcome for _, outcome in ordered if isinstance(outcome, Episode))
         failed = tuple((*key, outcome) for key, outcome in ordered if isinstance(outcome, str))
-        return self.model_copy(update={"lives": finished, "failed": failed})
+        return self.model_copy(update={"episodes": finished, "failed": failed})
 
     def save(self, path: PathLike) -> None:
         """Write JSON with a line for each episode."""
         fields = format_header(KIND, FORMAT_VERSION) | self.model_dump(exclude_none=True)
-        episodes = ",\n".join(map(json.dumps, fields.pop("lives")))
+        episodes = ",\n".join(map(json.dumps, fields.pop("episodes")))
         unclosed = json.dumps(fields).removesuffix("}")
-        write_text(path, f'{unclosed}, "lives": [\n{episodes}\n]}}\n')
+        write_text(path, f'{unclosed}, "{_EPISODES_KEY}": [\n{episodes}\n]}}\n')
 
     @classmethod
     def load(cls, path: PathLike) -> "Record":
         with refusing_damage(path, KIND):
             fields = check_format(read_json(path), KIND, FORMAT_VERSION, path)
             del fields["format"], fields["format_version"]
+            episodes = fields.pop(_EPISODES_KEY, ())
             try:
-                record = cls(**fields)
+                record = cls(**fields, episodes=episodes)
             except GeoHeatError as error:
                 raise ValueError(error) from None
-            if len(record.outcomes) < len(record.lives) + len(record.failed):
+            if len(record.outcomes) < len(record.episodes) + len(record.failed):
                 raise ValueError("it holds an episode twice")
-            json.dumps(fields, ensure_ascii=False).encode()  # This refuses a lone surrogate.
+            json.dumps(
+                [fields, episodes], ensure_ascii=False
+            ).encode()  # This refuses a lone surrogate.
         return record
 
 

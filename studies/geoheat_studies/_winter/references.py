@@ -40,7 +40,7 @@ def shipped_reference(houses: HouseSet, indices: list[int]) -> list[Episode]:
         return []
     valid = []
     titles_by_cause: dict[str, list[str]] = {}
-    for episode in Record.load(path).lives:
+    for episode in Record.load(path).episodes:
         if episode.house not in indices:
             continue
         # Another NumPy could draw other houses with the same code.

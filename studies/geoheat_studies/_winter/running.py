@@ -76,7 +76,7 @@ class Entry:
         codes = set()
         for key in self.keys:
             if finished := self.folder.finished(key):
-                outcomes[key] = finished.lives[0]
+                outcomes[key] = finished.episodes[0]
                 codes.add(finished.code)
             else:
                 outcomes[key] = self.folder.failure(key) or "the run was interrupted before it"

@@ -145,7 +145,7 @@ def _score(record: Record, reference: Record, indices: Sequence[int]) -> Row:
         if len(episodes) == len(seeds):
             finished[index] = episodes
 
-    dp = {episode.house: episode for episode in reference.lives}
+    dp = {episode.house: episode for episode in reference.episodes}
     paid_eur = {index: _mean(episodes, "paid_eur") for index, episodes in finished.items()}
     regret_pct = {
         index: as_percent(paid - dp[index].paid_eur, np.array([dp[index].paid_eur]))
@@ -196,15 +196,15 @@ def _mean(episodes: Sequence[Episode], name: str) -> Any:
 
 
 def _infeasible_share(record: Record) -> float | None:
-    requests = _mean(record.lives, "infeasible_requests")
+    requests = _mean(record.episodes, "infeasible_requests")
     if requests is None:
         return None
-    return requests / record.houses.house(record.lives[0].house).time.steps
+    return requests / record.houses.house(record.episodes[0].house).time.steps
 
 
 def _warnings(record: Record) -> list[str]:
     warnings = [*record.warnings]
-    warnings += [warning for episode in record.lives for warning in episode.warnings]
+    warnings += [warning for episode in record.episodes for warning in episode.warnings]
     share = _infeasible_share(record)
     # The built-in `do-nothing` is meant to leave everything to the mask.
     if share and share > TOLERATED_INFEASIBLE_SHARE and record.learner not in BUILT_IN:

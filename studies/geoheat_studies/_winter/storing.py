@@ -55,7 +55,7 @@ class RunFolder:
         return self.path / f"house{key.house}-seed{key.seed}.log"
 
     def save(self, name: str, code: str, houses: HouseSet, episode: Episode) -> None:
-        record = Record(learner=name, code=code, houses=houses, lives=(episode,))
+        record = Record(learner=name, code=code, houses=houses, episodes=(episode,))
         record.save(self._result_file(episode.key))
 
     def save_failure(self, key: Key, reason: str) -> None:
@@ -69,7 +69,7 @@ class RunFolder:
             raise
         except GeoHeatError:
             return None
-        return record if record.lives else None
+        return record if record.episodes else None
 
     def failure(self, key: Key) -> str | None:
         file = self._failure_file(key)
@@ -136,5 +136,5 @@ def _is_free(file: Path, record: Record) -> bool:
         bool(earlier.failed)
         and earlier.learner == record.learner
         and earlier.houses.model_dump() == record.houses.model_dump()
-        and set(earlier.lives) <= set(record.lives)
+        and set(earlier.episodes) <= set(record.episodes)
     )

@@ -38,8 +38,9 @@ def fit(result: Fit) -> Figure:
     Returns:
         The figure.
     """
-    residual = result._residual
-    price = result._price
+    from geoheat_env.data._fitting import fitted_processes  # It needs the `data` extra.
+
+    residual, price = fitted_processes(result)
     layout = [["year", "year", "year"], ["day", "autocovariance", "histogram"]]
     if price:
         layout.append(["price", "price", "price"])

@@ -10,7 +10,7 @@ from scipy.stats import norm
 import geoheat_studies
 from geoheat_baselines import BoundWarning, LowerBound, evaluate, lower_bound, solve
 from geoheat_baselines._episodes import Purpose, Trial, draw_paths
-from geoheat_baselines._scoring import Luck
+from geoheat_baselines._scoring import ControlVariate
 from geoheat_env import load_scenario
 from geoheat_studies._bounds import find_bound
 
@@ -25,7 +25,7 @@ def test_on_a_short_horizon_the_search_equals_full_enumeration(name):
     scenario = brief(name, 5)
     bound, solution = lower_bound(scenario, 6, resolution=1), solve(scenario)
     operator, paths = solution.operator, draw_paths(scenario, 6, 0, Purpose.EVALUATION)
-    luck = Luck(solution, Trial(scenario, paths))
+    luck = ControlVariate(solution, Trial(scenario, paths))
     assert bound.proven and bound.settled and "It is proven" in str(bound)
     for episode in range(6):
         states, paid, charged = paths.starts[[episode]], np.zeros(1), np.zeros(1)

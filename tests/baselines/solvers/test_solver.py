@@ -183,7 +183,7 @@ def test_values_and_q_values_at_any_state(short):
 def test_a_long_horizon_keeps_few_tables_and_loses_nothing(monkeypatch):
     scenario = load_scenario("house").window("03-01", days=400 / 24)
     roomy = solve(scenario, resolution=0.4, cache=False)
-    monkeypatch.setattr(_induction, "_MOST_KEPT_BYTES", 0)
+    monkeypatch.setattr(_induction, "MOST_KEPT_BYTES", 0)
     tight = solve(scenario, resolution=0.4, cache=False)
     state = roomy.operator.state(45, 10)
     tables = expected_values_of(tight)

@@ -11,7 +11,7 @@ from pytest import approx
 
 from geoheat_env import Action, GeoHeatEnv, TransitionOperator, load_scenario
 from geoheat_env._gym import streams
-from geoheat_env._mdp import make_plant, tables_for
+from geoheat_env._mdp import make_simulator, tables_for
 from geoheat_env._physics import Ledger
 from geoheat_env.vector import GeoHeatVectorEnv
 
@@ -81,7 +81,7 @@ def cop_and_source(tank_c, storage_c):
     states = TransitionOperator(week).state(tank_c, storage_c).reshape(-1, 6)
     actions = np.full(len(states), Action.HEAT_PUMP)
     noise = np.zeros((len(states), 3))
-    ledger = make_plant(tables_for(week)).advance(0, states, actions, noise).ledger
+    ledger = make_simulator(tables_for(week)).advance(0, states, actions, noise).ledger
     compressor_kwh = ledger[:, Ledger.COMPRESSOR_KWH]
     source_c = states[:, 2] + 5 - compressor_kwh / week.pumps.heat_pump_kw_per_k
     return ledger[:, Ledger.HEAT_PUMP_KWH] / compressor_kwh, source_c

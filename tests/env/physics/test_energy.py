@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from geoheat_env import Action, TransitionOperator, load_scenario
-from geoheat_env._mdp import make_plant
+from geoheat_env._mdp import make_simulator
 from geoheat_env._mdp.tables import tables_for
 from geoheat_env._physics.heat_equation import build_mesh
 from geoheat_env._physics.layout import Ledger
@@ -14,7 +14,7 @@ from geoheat_env.storage import reduced_model
 
 def run(scenario, plant_name):
     """Returns the ledger's totals, and the heat that the tank and the storage gained, in kWh."""
-    operator, plant = TransitionOperator(scenario), make_plant(tables_for(scenario), plant_name)
+    operator, plant = TransitionOperator(scenario), make_simulator(tables_for(scenario), plant_name)
     rng, box = np.random.default_rng(0), scenario.storage
     first = states = plant.reset(operator.draw_starts(rng, 1))
     totals = np.zeros(len(Ledger))
@@ -64,7 +64,7 @@ def test_the_papers_plant_does_not_balance():
 
 def test_the_heat_pump_delivers_its_draw_plus_its_electricity():
     scenario = load_scenario("house")
-    operator, plant = TransitionOperator(scenario), make_plant(tables_for(scenario))
+    operator, plant = TransitionOperator(scenario), make_simulator(tables_for(scenario))
     states = operator.state(40, np.array([5.0, 15.0, 25.0]))
     ledger = plant.advance(0, states, np.full(3, Action.HEAT_PUMP), np.zeros((3, 3))).ledger
     heat_kwh, electricity_kwh = ledger[:, Ledger.HEAT_PUMP_KWH], ledger[:, Ledger.COMPRESSOR_KWH]

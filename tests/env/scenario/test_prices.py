@@ -7,7 +7,7 @@ from scipy import stats
 
 from geoheat_env import GeoHeatEnv, GeoHeatError, load_scenario
 from geoheat_env._mdp.prices import electricity_prices, forecasts
-from geoheat_env._scenario import held_out_weeks, training_weeks
+from geoheat_env._scenario import evaluation_weeks, training_weeks
 from geoheat_env._scenario.price_model import generate_prices
 
 SPOT = load_scenario("spot")
@@ -79,7 +79,7 @@ def test_generated_prices_look_like_west_denmarks():
 
 
 def test_evaluation_weeks_never_occur_in_training():
-    kept = held_out_weeks(SPOT.weeks, SPOT.time, 0, 50)
+    kept = evaluation_weeks(SPOT.weeks, SPOT.time, 0, 50)
     assert np.isin(kept.prices, training_weeks(SPOT.weeks, SPOT.time).prices).mean() == 0
     assert SPOT.week(7).electricity.wholesale_eur_per_kwh.values == tuple(kept.wholesale(7, 168))
     assert SPOT.week(7, seed=1).fingerprint != SPOT.week(7).fingerprint
@@ -87,7 +87,10 @@ def test_evaluation_weeks_never_occur_in_training():
     own = SPOT.replace(
         weeks={"prices_eur_per_kwh": {"values": np.arange(12_000.0), "start_hour": 5}}
     )
-    kept, trained = held_out_weeks(own.weeks, own.time, 0, 99), training_weeks(own.weeks, own.time)
+    kept, trained = (
+        evaluation_weeks(own.weeks, own.time, 0, 99),
+        training_weeks(own.weeks, own.time),
+    )
     hours = [
         np.array([pool.wholesale(i, 168) for i in range(len(pool))]) + 5 for pool in (kept, trained)
     ]
@@ -98,19 +101,19 @@ def test_evaluation_weeks_never_occur_in_training():
 
 def test_no_window_or_shorter_file_trains_on_scored_hours():
     """Each price is its own hour's number."""
-    used = {held_out_weeks: set(), training_weeks: set()}
+    used = {evaluation_weeks: set(), training_weeks: set()}
     for first, stop in ((0, 26_280), (17_520, 26_280), (6557, 9000), (8760 + 24, 13_000)):
         series = {"values": np.arange(first, stop), "start_hour": first % 8760}
         whole = SPOT.replace(weeks={"prices_eur_per_kwh": series})
         for own in (whole.window(days=days) for days in (1, 2, 7, 10, 14, 30)):
-            for side, arguments in ((held_out_weeks, (0, 999)), (training_weeks, ())):
+            for side, arguments in ((evaluation_weeks, (0, 999)), (training_weeks, ())):
                 pool = side(own.weeks, own.time, *arguments)
                 hours = np.array([pool.wholesale(i, own.time.steps) for i in range(len(pool))])
                 assert np.array_equal(hours[:, 0] % 8760, (6552 + 24 * pool.days) % 8760)
                 assert own.time.steps > 168 or (np.diff(hours) == 1).all()
                 assert side is training_weeks or len(np.unique(hours)) == hours.size
                 used[side] |= set(hours.ravel())
-    assert min(map(len, used.values())) > 5000 and not used[held_out_weeks] & used[training_weeks]
+    assert min(map(len, used.values())) > 5000 and not used[evaluation_weeks] & used[training_weeks]
 
 
 def test_a_start_date_serves_its_own_side_only():

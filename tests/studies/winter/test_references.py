@@ -119,8 +119,8 @@ def test_an_edited_record_is_not_used_even_by_confirmed_code(tmp_path, monkeypat
     _shipped.note_confirmed()
     record = Record.load(references.shipped_file(HOUSES.split))
     monkeypatch.setattr(references, "SHIPPED", tmp_path)
-    cheaper = record.lives[0].model_copy(update={"paid_eur": 1.0})
-    record.model_copy(update={"lives": (cheaper,)}).save(references.shipped_file(HOUSES.split))
+    cheaper = record.episodes[0].model_copy(update={"paid_eur": 1.0})
+    record.model_copy(update={"episodes": (cheaper,)}).save(references.shipped_file(HOUSES.split))
     assert used() == []
     assert "is not the file that was signed" in caplog.text
 

@@ -36,7 +36,7 @@ def read_demand(log: Log, options: ReadOptions, taken: Column | None = None) -> 
     return [read_energy(log, column, options) for column in columns]
 
 
-def electricity_doubt(log: Log, parts: list[Energy], options: ReadOptions) -> str | None:
+def electricity_warning(log: Log, parts: list[Energy], options: ReadOptions) -> str | None:
     """A warning if the file's names speak of electricity, and no flag says what heat it gave."""
     if options.cop or options.efficiency:
         return None

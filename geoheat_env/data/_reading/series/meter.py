@@ -9,7 +9,7 @@ import pandas as pd
 from geoheat_env._support import PathLike, naming
 from geoheat_env.data._reading.files.source import as_source
 from geoheat_env.data._reading.options import ReadOptions
-from geoheat_env.data._reading.series.demand import electricity_doubt, read_demand
+from geoheat_env.data._reading.series.demand import electricity_warning, read_demand
 from geoheat_env.data._reading.series.summary import describe_times, tidy
 from geoheat_env.data._reading.times.intervals import hour_range
 from geoheat_env.data._reading.times.log import Log, read_log
@@ -62,7 +62,7 @@ def read_meter(path: PathLike | pd.Series | pd.DataFrame, **options: Any) -> Met
 def meter_from(log: Log, options: ReadOptions) -> Meter:
     """The sum of the log's columns of demand."""
     parts = read_demand(log, options)
-    if warning := electricity_doubt(log, parts, options):
+    if warning := electricity_warning(log, parts, options):
         log.notes.append(warning)
     first_hour, count = hour_range(*(part.intervals for part in parts))
     hourly_kw = np.sum([part.intervals.hourly_means(first_hour, count) for part in parts], axis=0)

@@ -80,7 +80,7 @@ def _price_unit_in(text: str) -> str | None:
     return _UNIT_BY_SPELLING.get(f"{money}/{match['energy']}")
 
 
-def stamp_doubt(log: Log) -> str | None:
+def stamp_warning(log: Log) -> str | None:
     """A warning if the stamps may end their intervals. It is no error: exchanges stamp starts."""
     if not log.marks.ambiguity:
         return None
@@ -113,7 +113,7 @@ def _notes(log: Log, column: Column, unit: str | None) -> list[str]:
     notes = list(log.notes)
     if log.marks.note:
         notes.append(log.marks.note)
-    if warning := stamp_doubt(log):
+    if warning := stamp_warning(log):
         notes.append(warning)
     notes.append("In a gap, the last price holds.")
     if others := [other for other in log.table.numeric_columns if other != column]:
