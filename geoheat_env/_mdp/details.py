@@ -12,7 +12,7 @@ LIMITS = ("tank_low", "tank_high", "storage_low", "storage_high")
 _ENERGIES = [entry for entry in Ledger if entry >= Ledger.FUEL_UNITS]
 
 
-def crossings_k(scenario: Scenario, tank_c: np.ndarray, storage_c: np.ndarray) -> np.ndarray:
+def crossings_k(scenario: Scenario, tank_c: Any, storage_c: Any) -> np.ndarray:
     """For each of `LIMITS`, the kelvins past it, or zero: (4, ...)."""
     tank = scenario.tank
     storage = scenario.storage
@@ -37,7 +37,7 @@ def step_ledger(ledger_maps: np.ndarray, state: Any, inputs: Any, shocks: Any) -
 
 
 def step_details(
-    scenario: Scenario, ledgers: np.ndarray, tank_c: np.ndarray, storage_c: np.ndarray
+    scenario: Scenario, ledgers: np.ndarray, tank_c: Any, storage_c: Any
 ) -> dict[str, np.ndarray]:
     """From `ledgers`, (..., `Ledger`), and the temperatures that the step ended at."""
     energies = {entry.name.lower(): ledgers[..., entry] for entry in _ENERGIES}

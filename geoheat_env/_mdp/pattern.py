@@ -26,8 +26,9 @@ from geoheat_env._physics import (
 
 # For each result of a weighted sum, the terms that enter it, in rising order.
 Sums = tuple[tuple[int, ...], ...]
-# Weights that are equal in theory differ by less than this, even after rounding to 11 decimals.
-_SAME_WEIGHT = {"atol": 1e-10, "rtol": 1e-9}
+# Weights that are equal in theory differ by less than these, even after rounding to 11 decimals.
+_ABSOLUTE_ROUNDING = 1e-10
+_RELATIVE_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -62,21 +63,27 @@ class Pattern:
 
 def pattern_of(plants: Sequence[Plant]) -> Pattern:
     size = plants[0].state_size
-    maps = np.array([plant.maps for plant in plants])
-    lookahead = np.array([plant.lookahead for plant in plants])
-    sensors = np.array([plant.sensors for plant in plants]).any(axis=0)
-    sensors[size + Input.ONE] = True  # Any entry may be centred.
-    usually_nonzero, usually_unlike = _usual_weights(size, maps.shape[1:])
-    nonzero = usually_nonzero | maps.any(axis=0)
-    unlike_waiting = ~np.isclose(maps, maps[:, Action.WAIT, None], **_SAME_WEIGHT)  # type: ignore[arg-type]
-    unlike_waiting = usually_unlike | unlike_waiting.any(axis=0)
+    shape = plants[0].maps.shape
+    nonzero, unlike_waiting = _usual_weights(size, shape)
+    in_lookahead = lookahead_of(nonzero)
+    in_sensors = np.zeros(plants[0].sensors.shape, bool)
+    in_sensors[size + Input.ONE] = True  # Any entry of the observation may be centred.
+    for plant in plants:
+        nonzero |= plant.maps != 0
+        unlike_waiting |= ~np.isclose(
+            plant.maps, plant.maps[Action.WAIT], _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING
+        )
+        in_lookahead |= plant.lookahead != 0
+        in_sensors |= plant.sensors != 0
     return Pattern(
         state_size=size,
-        inputs=maps.shape[-2] - size - NOISES,
-        step=_sums(nonzero.any(axis=0)),
-        lookahead=_sums(lookahead_of(usually_nonzero) | lookahead.any(axis=0)),
-        sensors=_sums(sensors),
-        unlike_waiting=frozenset(map(tuple, np.argwhere(unlike_waiting).tolist())),
+        inputs=shape[-2] - size - NOISES,
+        step=_sums(np.logical_or.reduce(nonzero)),
+        lookahead=_sums(in_lookahead),
+        sensors=_sums(in_sensors),
+        unlike_waiting=frozenset(
+            (action, term, result) for action, term, result in np.argwhere(unlike_waiting).tolist()
+        ),
     )
 
 
@@ -97,7 +104,7 @@ def _usual_weights(size: int, shape: tuple[int, ...]) -> tuple[np.ndarray, np.nd
     tank_shock = TANK_NOISE - NOISES
     price_shock = PRICE_NOISE - NOISES
     pumps = [Action.STORE, Action.HEAT_PUMP]
-    others = [action for action in Action if action != Action.WAIT]
+    others: list[Action] = [action for action in Action if action != Action.WAIT]
     # The results, their terms, whether those count while waiting, and the actions that change them.
     table: list[tuple[list[int], list[int], bool, list[Action]]] = [
         ([DEMAND], [DEMAND, demand_shock], True, []),

@@ -20,7 +20,7 @@ from geoheat_env._mdp.plant import Plant
 from geoheat_env._mdp.prices import BOUND
 from geoheat_env._physics import feasible_bits
 
-Entries = Sequence[Any]
+Entries = Sequence[Any] | np.ndarray
 
 
 def advance(

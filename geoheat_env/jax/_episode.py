@@ -35,8 +35,8 @@ class TracedEpisode:
         episodes: Any = tables["episodes"]
         self._tables = tables
         self._pattern = tables["structure"].pattern
-        self._plants: Any = tables["plants"]
-        self._dates: Any = tables["dates"]
+        self._plants = tables["plants"]
+        self._dates = tables["dates"]
         self._plant = read(episodes.season, number)
         self._first_date = read(episodes.first_date, number)
         self._first_price = read(episodes.first_price, number)
@@ -58,10 +58,11 @@ class TracedEpisode:
         volatility = self._at(time, self._dates.volatility)
         shocks = [scale * draw for scale, draw in zip(volatility, noise, strict=True)]
         terms = [*state, *self._inputs(time), *shocks]
-        *next_state, fuel_eur, electricity_kwh = (
+        results: list[Any] = [
             sum(self._weight(action, term, result) * terms[term] for term in own_terms)
             for result, own_terms in enumerate(self._pattern.step)
-        )
+        ]
+        *next_state, fuel_eur, electricity_kwh = results
         for entry in (TANK, STORAGE):  # Most of what follows a step uses these.
             next_state[entry] = once(next_state[entry])
         price = read(self._tables["paid"], self._first_price + time)
@@ -125,7 +126,7 @@ class TracedEpisode:
                 weight = jnp.where(action == other, own_weight, weight)
         return weight
 
-    def _sums(self, weights: jax.Array, sums: Sequence[Sequence[int]], terms: Entries) -> list:
+    def _sums(self, weights: Any, sums: Sequence[Sequence[int]], terms: Entries) -> list:
         return [
             sum(self._own(weights, term, result) * terms[term] for term in own_terms)
             for result, own_terms in enumerate(sums)
@@ -136,8 +137,8 @@ class TracedEpisode:
         inputs[Input.ONE] = 1.0  # As a constant, it costs nothing.
         return inputs
 
-    def _own(self, by_plant: jax.Array, *index: int) -> jax.Array:
+    def _own(self, by_plant: Any, *index: int) -> jax.Array:
         return read(by_plant, self._plant, *index)
 
-    def _at(self, time: Any, by_date: jax.Array) -> list[jax.Array]:
+    def _at(self, time: Any, by_date: Any) -> list[jax.Array]:
         return read_columns(by_date, self._first_date + jnp.minimum(time, self.steps))

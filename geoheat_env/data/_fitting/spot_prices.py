@@ -179,8 +179,8 @@ def read_spot_prices(
         time_s = time_s + utc_offset_s - log.utc_offset_s
     elif log.utc_offset_s == 0 and not options.timezone:
         log.notes.append("the tariff's hours were taken to be in UTC; see --timezone")
-    if stamp_warning := stamp_warning(log):
-        log.notes.append(stamp_warning)
+    if warning := stamp_warning(log):
+        log.notes.append(warning)
 
     steps = spacing(time_s, None)
     if steps.step_s > _LONGEST_STEP_S:

@@ -10,8 +10,8 @@ from geoheat_studies._size.ranking import cheapest
 from geoheat_studies._size.result import Row, Sizing
 from geoheat_studies._size.unit_costs import UnitCosts
 
-# Each table maps the keys of its rows to the headings of its columns. `OPTION_COLUMNS` is for the ways of
-# heating, and `SIZE_COLUMNS` for the sizes of the storage. The command prints those two as well.
+# Each table maps the keys of its rows to the headings of its columns. The command prints two of
+# them as well: `OPTION_COLUMNS` for the ways of heating, and `SIZE_COLUMNS` for the storage.
 OPTION_COLUMNS = {
     "option": "EUR a year",
     "yearly_cost_eur": "total",
