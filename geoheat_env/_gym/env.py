@@ -63,25 +63,32 @@ class ResetRequest(NamedTuple):
 class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     """A building with solar collectors, a tank, a boiler, and a geothermal storage with heat pump.
 
-    The actions are `Discrete(5)`, and `Action` names them. An observation is a scaled float32
-    vector with the time and the whole state; `observation_names` names its entries.
+    The actions are `Discrete(5)`, and `Action` names them: 0 spills the sun's surplus, 1 stores the
+    tank's heat in the ground, 2 waits, 3 runs the heat pump and 4 burns fuel. A mask marks those
+    that keep the tank and the storage within their limits.
 
-    The reward is minus the step's discounted cost in EUR. The scenario's last step also pays the
-    terminal cost, and is `terminated`. Nothing is truncated.
+    An observation is a normalised float32 vector with the time, any hourly prices and the state.
+    `observation_names` names its entries.
+
+    The reward is minus the step's cost in EUR. The scenario's last step also pays the terminal
+    cost, and is `terminated`. Nothing is truncated. Both costs are already discounted to the
+    episode's start, so the plain sum of the rewards is what counts.
 
     The info has `action_mask`, `applied_action`, `infeasible`, `running_cost_eur`,
     `terminal_cost_eur`, `tank_c`, `storage_c` and `residual_kw`.
 
     Args:
         scenario: a preset's name, a TOML path, a dict or a `Scenario`.
-        on_infeasible: "substitute" applies the feasible action nearest to wait; "raise" raises.
+        on_infeasible: "substitute" replaces an action outside the mask by the first feasible one of
+            wait, store, heat pump, fuel and spill. "raise" raises.
         plant: "reduced", or "pde" for the full heat equation.
         replay: recorded demand and prices to use instead of noise.
         start_date, days: a window of the scenario's year, as in `Scenario.window`.
         render_mode: "rgb_array", "human" or "ansi".
-        observe_as: a scenario in whose units to give observations, for a model trained on it.
+        observe_as: a scenario whose observations to give, for a model that was trained on it.
         detailed_info: adds to the info each step's energies, and how far each limit was crossed.
-        split: the episodes to draw from: "training", "validation", or the "evaluation" with seed 0.
+        split: the episodes to draw from: "training", "validation" or "evaluation". The last are
+            those that `evaluate` plays by default.
         random_start: each episode begins at a random step, in the state that a thermostat has
             reached by then. Short episodes then cover the states of a whole season.
 
@@ -132,6 +139,8 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         first_scenario = load_scenario(scenario).window(start_date, days)
         # Scenarios that replace the first one are observed with the same normalisation.
         self._observe_as = first_scenario if observe_as is None else load_scenario(observe_as)
+        # A learner that is scored on a first winter need not reset, so it need not in training.
+        self._makes_first_reset = self._observe_as.houses is not None
         self._pool = pool_for(first_scenario, self._observe_as, split, replay)
         self._next_pool: Pool | None = None
         observer = self._pool.layout.observer
@@ -143,7 +152,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         self._load_episode(0)
         self._state: list[float] = []
         self._step = self._pool.steps  # No episode is running.
-        self._bits = 0  # The present mask, which is never empty once an episode has begun.
+        self._bits = 0  # The mask, with a bit for each action. It is zero only before any reset.
         self._ledger = np.zeros(len(Ledger))  # The last step's energies, if they are wanted.
 
     @property
@@ -199,10 +208,10 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         if request.new_pool is not None:
             self._pool = request.new_pool
             self._next_pool = None
-        if self._pool.drawn:
+        if self._pool.drawn:  # It has several episodes to draw from.
             # The draw is made even if an episode is chosen, so that the noise stays the same.
-            drawn = self._pool.draw(self.np_random)
-            self._load_episode(drawn if request.episode is None else request.episode)
+            number = self._pool.draw(self.np_random)
+            self._load_episode(number if request.episode is None else request.episode)
         elif request.new_pool is not None:
             self._load_episode(0)
 
@@ -354,7 +363,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         return step_ledger(self._plant.ledger_maps[action], self._state, inputs, shocks)
 
     def _first_step(self) -> int:
-        """The envs of a staggered batch begin later."""
+        """The envs of a staggered batch override this, to begin later."""
         return 0
 
     def _advance_heat_equation(
@@ -379,9 +388,9 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
             self._renderer = renderer
 
     def _reset_if_allowed(self, refusal: str) -> None:
-        """A learner that is scored on a first winter need not reset, so it need not in training."""
+        """An env with the winter's observations makes its first reset itself. Others refuse."""
         has_begun = bool(self._bits)
-        if has_begun or not self._observe_as.houses:
+        if has_begun or not self._makes_first_reset:
             raise gymnasium.error.ResetNeeded(refusal)
         self.reset()
 
@@ -407,8 +416,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     def _checked_pool(self, scenario: ScenarioLike) -> Pool:
         windowed = load_scenario(scenario).window(self._start_date, self._days)
         pool = pool_for(windowed, self._observe_as, self._split, self._replay)
-        tables = pool.layout  # This refuses other observation entries.
-        len(pool)  # This refuses prices that have no episode for the split.
+        pool.check()
         if self._solves_heat_equation:
-            make_simulator(tables, "pde", self._replay)  # This refuses too large a mesh.
+            make_simulator(pool.layout, "pde", self._replay)  # This refuses too large a mesh.
         return pool

@@ -39,7 +39,7 @@ class CompiledRows:
             self._maps,
             series.inputs,
             series.volatility,
-            series.price,
+            series.electricity_price,
             series.discount,
             _for_each_row(step, states),
             next_states,

@@ -16,7 +16,7 @@ class Series(NamedTuple):
     Attributes:
         inputs: the values of `Input`, such as the mean demand. A replay adds its recorded values.
         volatility: what scales each of the three standard normal draws.
-        price: of electricity, in EUR/kWh.
+        electricity_price: in EUR/kWh.
         discount: what a euro at the step's start is worth at the episode's start.
         tank_range_c: the lowest and the highest temperature that the mask lets the tank expect.
             They lie inside its limits, by a margin for the step's noise.
@@ -26,7 +26,7 @@ class Series(NamedTuple):
 
     inputs: Any
     volatility: Any
-    price: Any
+    electricity_price: Any
     discount: Any
     tank_range_c: Any
     calendar: Any
@@ -36,7 +36,7 @@ class Series(NamedTuple):
         return Series(
             inputs=_as_tuples(self.inputs),
             volatility=_as_tuples(self.volatility),
-            price=self.price.tolist(),
+            electricity_price=self.electricity_price.tolist(),
             discount=self.discount.tolist(),
             tank_range_c=_as_tuples(self.tank_range_c),
             calendar=self.calendar,
@@ -49,7 +49,7 @@ class Series(NamedTuple):
         return Series(
             inputs=[self.inputs[rows].T],
             volatility=[self.volatility[rows].T],
-            price=[self.price[rows]],
+            electricity_price=[self.electricity_price[rows]],
             discount=[self.discount[rows]],
             tank_range_c=[self.tank_range_c[rows].T],
             calendar=[self.calendar.take(steps, axis=0).T],

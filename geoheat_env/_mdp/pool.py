@@ -95,6 +95,13 @@ class Pool:
     def __len__(self) -> int:
         return 1
 
+    def check(self) -> None:
+        """Raise now what would otherwise be raised at the first episode.
+
+        That is for an observation unlike `observe_as`'s, and for a split without any episode.
+        """
+        _ = self.layout, len(self)
+
     # One episode at a time, as the single env needs them.
 
     def scenario_of(self, number: int) -> Scenario:
@@ -192,7 +199,7 @@ class WeeklyPool(Pool):
         series = Series(
             inputs=season.inputs[dates],
             volatility=season.volatility[dates],
-            price=self._prices.paid[first_price : first_price + self.steps + 1],
+            electricity_price=self._prices.paid[first_price : first_price + self.steps + 1],
             discount=season.discount[dates],  # Weeks have none, so the date makes no difference.
             tank_range_c=season.tank_range_c[dates],
             calendar=calendar,

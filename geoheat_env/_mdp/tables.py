@@ -64,7 +64,7 @@ class StepTables:
         series = Series(
             inputs=self.inputs,
             volatility=self.volatilities,
-            price=self.prices,
+            electricity_price=self.prices,
             discount=self.discount,
             tank_range_c=np.column_stack([lowest_c, highest_c]),
             calendar=self.observer.calendar,

@@ -4,11 +4,15 @@ This is also the example of a learner: it needs NumPy and the env's public inter
 
 A tank of hot water supplies the house. A heat pump fills it with heat from the ground, at an
 electricity price that changes by the hour, and a boiler fills it with heat from fuel. The ground
-holds only so much heat. The learner starts with no knowledge of the house. In every hour it
+holds only so much heat, and the env calls it the storage. The learner starts with no more than
+rough guesses at the limits of both. In every hour it
 
 1. forecasts the next day's demand (`DemandForecast`),
 2. finds the cheapest plan for that day, and takes the plan's first action (`Planner`), and
 3. learns from what the action did and what it cost (`TankModel` and `CostModel`).
+
+Two things go before the plan: getting rid of the sun's heat when the tank would overheat, and
+trying each action once, to learn what it does.
 
 Heat is counted in kelvins of the tank, so the tank's size need not be known. Names end in their
 units: `_c` is a temperature in °C, and `_k` a difference of temperatures or an amount of heat.
@@ -47,10 +51,11 @@ Values = float | np.ndarray
 class Settings:
     """The learner's choices. `scripts/tune_winter.py` searches over the first three."""
 
-    # When the ground is empty, its heat is priced at this share of what the heat pump saves by it.
+    # The ground's heat has the shadow price
+    #     scarcity * (what the heat pump saves by it) * exp(-reserve / (scarce_k * time left)),
+    # where the reserve is how far the ground is above its limit, in kelvins of the ground. The
+    # price falls with the time left, as heat is worth nothing after the season.
     scarcity: float = 0.9
-    # That price falls by a factor of e for every so many kelvins that the ground is above its
-    # limit. The distance shrinks with the time left, as heat is worth nothing after the season.
     scarce_k: float = 2.0
     # Heat that a plan leaves in the tank is worth this share of the cost of making it. Below 1,
     # the planner does not fill the tank for no reason.
@@ -85,8 +90,8 @@ class Settings:
     # reaches a little beyond the limits, so that the planner sees the cost of crossing them.
     grid_points: int = 70
     grid_margin_k: float = 1
-    # The tank spends most of its time at about this point, a quarter of the way up the grid.
-    usual_grid_point: int = 17
+    # The tank spends most of its time about this far up the grid.
+    usual_grid_share: float = 0.25
 
 
 def mpc_learned(env: Any, seed: int, **changes: Any) -> None:
@@ -180,7 +185,7 @@ class TankModel:
         """What an hour of `action` adds to a tank at `tank_c`."""
         weights = self._fit.weights
         if action == STORE:
-            # Storing can only cool the tank, and cools a warmer one faster.
+            # Storing cools the tank in proportion to its lead over the ground, which is near 0 °C.
             return min(weights["store"], 0) * tank_c / REFERENCE_TANK_C
         if action == HEAT_PUMP:
             return weights["pump"] + weights["pump_slope"] * (tank_c - REFERENCE_TANK_C)
@@ -211,7 +216,7 @@ class TankModel:
 
 
 class CostModel:
-    """What an hour of heating takes.
+    """What an hour of heating takes. A winter has no discount, so costs are what was paid.
 
     Attributes:
         fuel_eur: the cost of the boiler's latest hour.
@@ -285,7 +290,8 @@ class Limits:
         return tank_c < (self.tank_low_c + self.tank_high_c) / 2
 
     def learn(self, now: Hour, tank: TankModel, demand_kw: float) -> None:
-        """Where the mask contradicts an estimate, move the estimate just far enough."""
+        """Set the ground's limit where the mask shows it. Move a limit of the tank just far enough
+        where the mask contradicts it."""
         is_cool = self.is_cool(now.tank_c)
         may_wait = bool(now.feasible[WAIT])
         may_burn = bool(now.feasible[FUEL])
@@ -311,7 +317,7 @@ class Limits:
 class HeatPrices(NamedTuple):
     """What heat is worth. These stand in for all that happens after the end of a plan."""
 
-    ground_eur_per_k: float  # The shadow price of the ground's heat.
+    ground_eur_per_tank_k: float  # The shadow price of the ground's heat.
     ground_eur_per_pump_hour: float  # The same, for the heat that the heat pump draws in an hour.
     tank_eur_per_k: float  # For heat that is left in the tank.
 
@@ -342,7 +348,7 @@ class Planner:
         self._limits.learn(now, self._tank, demand_kw[0])
         self._learn_usual_price(now)
 
-        usual_tank_c = grid_c[self._settings.usual_grid_point]
+        usual_tank_c = grid_c[int(self._settings.usual_grid_share * len(grid_c))]
         heat_prices = self._heat_prices(now, usual_tank_c)
         q_values_eur = self._plan(now, grid_c, demand_kw, heat_prices)
 
@@ -367,8 +373,8 @@ class Planner:
 
     def _ground_reserve(self, now: Hour) -> float:
         """How much heat the ground has for the time left: 0 is none, and below 1 is scarce."""
-        reserve_k = max(now.ground_c - self._limits.ground_low_c, 0)
-        return reserve_k / (self._settings.scarce_k * now.time_left)
+        ground_reserve_k = max(now.ground_c - self._limits.ground_low_c, 0)
+        return ground_reserve_k / (self._settings.scarce_k * now.time_left)
 
     def _actions_to_try(self, now: Hour) -> list[int]:
         """Each action is tried once, to learn what it does. Storing waits until it might pay."""
@@ -390,15 +396,15 @@ class Planner:
         # With an empty ground, the boiler would have to make that hour's heat.
         saving_eur = max(fuel_eur * pump_k / fuel_k - self._usual_price * pump_kwh, 0)
         empty_ground_eur_per_k = settings.scarcity * saving_eur / drawn_k
-        ground_eur_per_k = empty_ground_eur_per_k * np.exp(-self._ground_reserve(now))
-        ground_eur_per_pump_hour = ground_eur_per_k * drawn_k
+        ground_eur_per_tank_k = empty_ground_eur_per_k * np.exp(-self._ground_reserve(now))
+        ground_eur_per_pump_hour = ground_eur_per_tank_k * drawn_k
 
         # Heat that is left in the tank saves making it later, in whichever way is cheaper.
         refill_price = mean_of_cheapest(now.prices, settings.refill_hours)
         pump_eur = refill_price * pump_kwh + ground_eur_per_pump_hour
         refill_eur_per_k = min(pump_eur / max(pump_k, SMALLEST_HEAT_K), fuel_eur / fuel_k)
         return HeatPrices(
-            ground_eur_per_k=ground_eur_per_k,
+            ground_eur_per_tank_k=ground_eur_per_tank_k,
             ground_eur_per_pump_hour=ground_eur_per_pump_hour,
             tank_eur_per_k=settings.kept * refill_eur_per_k,
         )
@@ -440,7 +446,7 @@ class Planner:
             # A negative price counts as a cost too, so that the planner never stores just for it.
             electricity_eur = self._settings.storing_kwh * np.abs(prices)
             stored_k = -self._tank.heat_k(STORE, tank_c)
-            cost_eur = electricity_eur - heat_prices.ground_eur_per_k * stored_k
+            cost_eur = electricity_eur - heat_prices.ground_eur_per_tank_k * stored_k
             if STORE in self._tank.untried:
                 cost_eur += self._settings.penalty_eur
             return cost_eur

@@ -2,10 +2,16 @@
 
     value(x) = min over feasible actions a of  cost(x, a) + table(mean next state(x, a)).
 
-The table already holds the expectation over the noise, so it is read at the next state's mean, by
-linear interpolation. Its indices for price and demand are those before the step, so only storage
-and tank move. The storage moves alike for all prices, demands and tanks. So the table is first
-interpolated along the storage's axes, and then along the tank's, for a whole row of tanks at once.
+The table already holds the expectation over the noise:
+
+    table[next storage, price, demand, next tank] = E[next step's value | fuel price, demand]
+
+So it is read at the present price and demand, and at the mean next storage and tank, by linear
+interpolation. Its columns lie at the tank's nodes. After those come a few more for spilling, which
+has no noise, and `columns_of` says which columns an action reads.
+
+The storage moves alike for all prices, demands and tanks. So the table is first interpolated along
+the storage's axes, and then along the tank's, for a whole row of tanks at once.
 """
 
 from typing import NamedTuple
@@ -38,12 +44,16 @@ _TINY = 1e-12
 
 
 class DemandLevels(NamedTuple):
-    """What each index of the demand axis stands for: a node in `dp`, and an episode in `foresight`.
+    """What each index of the demand axis stands for.
+
+    In the reference solver, `dp`, a level is a node of the grid. In `foresight`, which plans for
+    known paths of demand and price, it is one such path.
 
     Attributes:
         demand_kw: [level].
         price: [price node, level].
         tank_shifts_k: what to add to the next tank before the table is read, [level, action].
+            The tank's noise is correlated with the demand's, and the table is sheared by that.
     """
 
     demand_kw: np.ndarray
@@ -91,12 +101,19 @@ def back_up(
             demand_kw = nodes.levels.demand_kw[level]
             feasible_at_level[level] = _fill_masks(masks[level], mask, demand_kw, tank_c)
 
-        fill(flat_values[node], np.inf)
+        fill(flat_values[node], np.inf)  # Our `fast_math` keeps the meaning of infinity.
         for action in ACTIONS_BY_STORAGE:
+            # `later_eur` becomes the table at the storage that this action leads to. Spilling and
+            # fuel leave the storage as waiting does, so they come after it and keep its result.
             if storage_action(action) == action:
-                # `later_eur` becomes the table at the storage that this action leads to.
                 count = find_next_corners(rules.maps, action, storage, nodes.storage_axes, corners)
-                weighted_sum(flat_later_eur, corners.weights, flat_table, corners.nodes[:count], 0)
+                weighted_sum(
+                    flat_later_eur,
+                    corners.weights,
+                    flat_table,
+                    corners.nodes[:count],
+                    first_entry=0,
+                )
             cost = running_cost(rules.maps, action, storage)
             tank = next_tank(rules.maps, action, storage)
             axis = columns_of(nodes.even_axes, action)
@@ -104,6 +121,7 @@ def back_up(
                 if not allows(feasible_at_level[level], action):
                     continue
                 # Along a row of tank nodes, both the next tank and the cost are straight lines.
+                # Columns are as far apart as nodes, so the first one's slope is that in K per K.
                 start_c = next_tank_c(tank, nodes.levels.demand_kw[level], tank_c[0])
                 start_c += nodes.levels.tank_shifts_k[level, action]
                 next_column = Line((start_c - axis.origin) * axis.per_unit, tank.per_tank_k)
@@ -146,8 +164,9 @@ def _keep_cheaper(
 
         best_eur[k] = min(best_eur[k], cost_eur(k) + later_eur interpolated at next_column(k)).
 
-    A tank keeps nearly all of its heat over a step, so neighbouring nodes read neighbouring
-    columns. The row is cut into runs in which they do, because the compiler can vectorise those.
+    A tank keeps nearly all of its heat over a step, so `next_column` has a slope near 1, and
+    neighbouring nodes read neighbouring columns. The row is cut into runs in which they do,
+    because the compiler can vectorise those.
     """
     k = 0
     while not allows(masks[k], action):
