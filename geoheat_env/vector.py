@@ -17,6 +17,7 @@ from geoheat_env._gym import (
     OneByOneVectorEnv,
     PlainSpec,
     infeasible_error,
+    overridable,
     pop_episode,
     raises_on_infeasible,
     warn_if_reset_disagrees,
@@ -112,22 +113,22 @@ class GeoHeatVectorEnv(VectorEnv):
             'with reset(options={"scenario": ...}), or with set_options and reset on a VecEnv.'
         )
 
-    @property
+    @overridable
     def steps(self) -> int:
         """The number of steps in the first env's episodes. `get_attr("steps")` has each env's."""
         return self._pools[0].steps
 
-    @property
+    @overridable
     def observe_as(self) -> Scenario:
         """The scenario whose normalisation the observations have."""
         return self._observe_as
 
-    @property
+    @overridable
     def states(self) -> np.ndarray:
         """A copy of each env's state, as `TransitionOperator` has it: (num_envs, state_size)."""
         return self._batch.states.copy()
 
-    @property
+    @overridable
     def residual_kw(self) -> np.ndarray:
         """Each env's present demand less its solar yield, as in the last info: (num_envs,)."""
         return self._batch.residual_kw

@@ -4,6 +4,7 @@
 """
 
 from geoheat_env._gym.actions import InfeasibleActionError, infeasible_error, raises_on_infeasible
+from geoheat_env._gym.attributes import overridable
 from geoheat_env._gym.drawing import action_legend, action_scale, draw_episode, draw_field
 from geoheat_env._gym.env import GeoHeatEnv
 from geoheat_env._gym.ids import PRESET_OF_ID, warn_if_id_disagrees, warn_if_reset_disagrees

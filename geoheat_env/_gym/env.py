@@ -10,6 +10,7 @@ from gymnasium import spaces
 from gymnasium.utils import seeding
 
 from geoheat_env._gym.actions import infeasible_error, raises_on_infeasible, single_action
+from geoheat_env._gym.attributes import overridable
 from geoheat_env._gym.ids import warn_if_reset_disagrees
 from geoheat_env._gym.random_start import play_thermostat
 from geoheat_env._gym.rendering import RENDER_MODES, Renderer
@@ -164,7 +165,7 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     def scenario(self, scenario: ScenarioLike) -> None:
         self._next_pool = self._checked_pool(scenario)
 
-    @property
+    @overridable
     def episode(self) -> Scenario:
         """The present episode, as a scenario with its plant, date and prices."""
         return self._pool.scenario_of(self._episode_number)
@@ -172,14 +173,14 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     @property
     def week(self) -> Scenario:
         """Another name for `episode`."""
-        return self.episode
+        return self._pool.scenario_of(self._episode_number)
 
-    @property
+    @overridable
     def observe_as(self) -> Scenario:
         """The scenario whose normalisation the observations have."""
         return self._observe_as
 
-    @property
+    @overridable
     def steps(self) -> int:
         """The number of steps in a whole episode."""
         return self._pool.steps
@@ -334,18 +335,29 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
     def _load_episode(self, number: int) -> None:
         """Take up the plant and the series of that episode of the pool."""
         self._episode_number = number
-        self._plant, series = self._pool.episode(number)
-        self._series = series.as_floats()
+        self._look_up_plant_and_series()
         self._start_law = self._pool.start_law(number)
         self._has_price_noise = self._pool.scenario.fuel.is_random
         self._heat_equation: Simulator | None = None
         if self._solves_heat_equation:
             self._heat_equation = make_simulator(self._pool.tables_of(number), "pde", self._replay)
         if self._detailed_info:
-            self._episode_scenario = self.episode
+            self._episode_scenario = self._pool.scenario_of(number)
         if self.render_mode:
             self.close()
-            self._renderer = Renderer(self.episode, self.render_mode)
+            self._renderer = Renderer(self._pool.scenario_of(number), self.render_mode)
+
+    def _look_up_plant_and_series(self) -> None:
+        self._plant, series = self._pool.episode(self._episode_number)
+        self._series = series.as_floats()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy looks the plant and the series up again, which is quicker than copying them."""
+        return vars(self) | {"_plant": None, "_series": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._look_up_plant_and_series()
 
     def _draw_start(self, law: np.ndarray) -> list[float]:
         state = np.empty(self._plant.state_size)

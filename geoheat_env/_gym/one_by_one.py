@@ -29,7 +29,7 @@ class MemberEnv(GeoHeatEnv):
         self._checked_reset(seed, options)
 
     def _first_step(self) -> int:
-        return int(self.skipped_share * self.steps)
+        return int(self.skipped_share * self._pool.steps)
 
 
 class OneByOneVectorEnv(SyncVectorEnv):

@@ -39,7 +39,7 @@ class ScriptedEnv(GeoHeatEnv):
         """A copy is an ordinary env with noise of its own, so that no planner sees the script."""
         if self._replay is not None:
             raise GeoHeatError("a copy of the env would know the rest of the recording")
-        state = dict(vars(self))
+        state = self.__getstate__()
         for key in ("_script_start", "_script_noise", "requested"):
             del state[key]
         return object.__new__, (GeoHeatEnv,), state

@@ -135,8 +135,8 @@ class TransitionOperator:
         """
         means, _ = self._advance(step, states, actions, np.zeros(NOISES))
         plant, series = self._tables.episode
-        by_shock = plant.maps[actions, -NOISES:, : self.state_size]
-        loadings = series.volatility[step][..., None] * by_shock
+        by_shock = plant.maps[checked_actions(actions), -NOISES:, : self.state_size]
+        loadings = series.volatility[self._checked_steps(step)][..., None] * by_shock
         return means, loadings.swapaxes(-1, -2) @ loadings
 
     def running_cost_eur(self, step: Index, states: np.ndarray, actions: Index) -> np.ndarray:

@@ -16,10 +16,11 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -29,6 +30,7 @@ from geoheat_baselines._adapters import seeded
 from geoheat_env import GeoHeatEnv
 from geoheat_studies._sweep import describe_exit, end_with_parent, kill_descendants
 from geoheat_studies._user_code import importable
+from geoheat_studies._winter.inherited import ForkCheck, python_files
 from geoheat_studies._winter.learners import code_of, load_learner
 from geoheat_studies._winter.logs import open_log, output_sent_to, play_and_store, read_log
 from geoheat_studies._winter.playing import Learner
@@ -40,10 +42,11 @@ _FORKS_ARE_SAFE = sys.platform == "linux"
 # What an episode imports of these, the host imports too, so that later episodes need not. They
 # take seconds to import, and torch loads much of itself only when an optimiser is first made.
 _SLOW_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib")
-# The memory allocator's thread, which pyarrow starts, is made to survive a fork.
-_HARMLESS_THREAD = "jemalloc_bg_thd"
 # An episode that runs out of time gets this long to write where it was into its log.
 _TRACEBACK_SECONDS = 0.5
+# Importing a learner may take this much longer than the timeout of an episode.
+IMPORT_SECONDS = 30
+_EXIT_HANDLER_SECONDS = 3.0
 
 
 class Host:
@@ -53,6 +56,7 @@ class Host:
         self,
         name: str,
         houses: HouseSet,
+        keys: Sequence[Key],
         folder: RunFolder,
         code_folders: Sequence[str],
         timeout: float | None,
@@ -63,14 +67,16 @@ class Host:
         self._code_folders = code_folders
         self._timeout = timeout
         self._scratch = tempfile.TemporaryDirectory()
-        self._own_threads = _thread_count()
+        self._fork_check = ForkCheck() if _FORKS_ARE_SAFE else None
         _prepare_output()
         import_log = Path(self._scratch.name, "import.log")
         with output_sent_to(import_log):
-            self._learner = _import_learner(name)
+            self._learner = self._import_in_time(keys)
         self._code = code_of(name)
         self._import_output = read_log(import_log)
-        self._open_files = _OpenFiles()
+        self._files_of_import = python_files()
+        if self._fork_check:
+            self._fork_check.note_read_positions()
         self._startup_seconds = time.time() - psutil.Process().create_time()
 
     def play(self, key: Key) -> None:
@@ -92,15 +98,25 @@ class Host:
         if not self._folder.has_outcome(key):
             self._folder.save_failure(key, reason)
 
-    def _can_fork(self) -> bool:
-        """A fork copies neither the threads nor the child processes that an import started.
+    def _import_in_time(self, keys: Sequence[Key]) -> Learner:
+        """If the import hangs, all of the host's episodes fail, and the host exits."""
+        if not self._timeout:
+            return _import_learner(self._name)
+        seconds = self._timeout + IMPORT_SECONDS
 
-        JAX, CUDA and OpenMP hang without their threads.
-        """
-        if not _FORKS_ARE_SAFE:
+        def give_up() -> None:
+            for key in keys:
+                self._folder.save_failure(key, slow_import(self._name, seconds))
+            _exit_now()
+
+        with _deadline(seconds, give_up):
+            return _import_learner(self._name)
+
+    def _can_fork(self) -> bool:
+        if self._fork_check is None:
             return False
         self._import_what_episodes_imported()
-        return _thread_count() <= self._own_threads and not psutil.Process().children()
+        return self._fork_check.forks_are_independent()
 
     def _fork(self, key: Key) -> psutil.Process:
         # The copy inherits the house's tables, and the libraries that made them.
@@ -108,7 +124,7 @@ class Host:
         with open_log(self._folder.log_file(key)) as log:
             log.write(self._import_output)
         host = os.getpid()
-        self._open_files.flush()
+        _flush(self._files_of_import)
         gc.freeze()  # Otherwise the collector touches, and so copies, all of torch's objects.
         if process_id := os.fork():
             return psutil.Process(process_id)
@@ -120,7 +136,8 @@ class Host:
     def _play_in_copy(self, key: Key, host: int) -> NoReturn:
         # What the import registered is the host's to run: it may delete files that episodes need.
         getattr(atexit, "_clear", lambda: None)()
-        self._open_files.rewind()
+        assert self._fork_check
+        self._fork_check.rewind_files()
         imported_before = set(sys.modules)
         with output_sent_to(self._folder.log_file(key)):
             _watch(host, self._timeout)
@@ -131,7 +148,7 @@ class Host:
                 if name not in imported_before and name.partition(".")[0] in _SLOW_LIBRARIES
             ]
             self._imports_file.write_text("\n".join(slow_imports))
-            self._open_files.flush()
+            _flush(self._files_of_import)
             exit_without_waiting()
 
     @property
@@ -185,12 +202,36 @@ def timed_out(name: str, seconds: float | None) -> str:
     return f"{name} was stopped at the timeout of {seconds:g} s"
 
 
+def slow_import(name: str, seconds: float) -> str:
+    return f"importing {name} took over {seconds:g} s, which is the timeout and {IMPORT_SECONDS} s more"
+
+
 def exit_without_waiting() -> NoReturn:
-    """Exit as Python does, but end the threads and processes that a learner has left running."""
+    """Exit as Python does, but end the threads and processes that a learner has left running.
+
+    The exit handlers get a few seconds, as `multiprocessing`'s would wait for those processes.
+    """
+    with _deadline(_EXIT_HANDLER_SECONDS, _exit_now):
+        getattr(atexit, "_run_exitfuncs", lambda: None)()
+    _exit_now()
+
+
+def _exit_now() -> NoReturn:
     kill_descendants(psutil.Process())
-    getattr(atexit, "_run_exitfuncs", lambda: None)()
-    _flush([sys.stdout, sys.stderr, *_python_files()])
+    _flush([sys.stdout, sys.stderr, *python_files()])
     os._exit(0)
+
+
+@contextlib.contextmanager
+def _deadline(seconds: float, give_up: Callable[[], None]) -> Iterator[None]:
+    """Call `give_up` in another thread if the block takes longer."""
+    timer = threading.Timer(seconds, give_up)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
 
 
 def _import_learner(name: str) -> Learner:
@@ -229,43 +270,7 @@ def _play(
         raise
 
 
-class _OpenFiles:
-    """The files that the import left open. A fork shares them with its host."""
-
-    def __init__(self) -> None:
-        self._python_files = _python_files()
-        files = psutil.Process().open_files() if _FORKS_ARE_SAFE else []
-        self._read_positions = {
-            file.fd: file.position
-            for file in files
-            if file.mode == "r" and not file.path.startswith("/proc/")
-        }
-
-    def flush(self) -> None:
-        _flush(self._python_files)
-
-    def rewind(self) -> None:
-        """Undo the reading of earlier episodes, as from weights that NumPy loads on demand."""
-        for descriptor, position in self._read_positions.items():
-            os.lseek(descriptor, position, os.SEEK_SET)
-
-
-def _python_files() -> list[Any]:
-    """Those that buffer what is written. Objects that are frozen are not gone through."""
-    buffering = (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom)
-    return [each for each in gc.get_objects() if type(each) in buffering]
-
-
 def _flush(files: list[Any]) -> None:
     for file in files:
         with contextlib.suppress(OSError, ValueError):  # It is closed, or the disk is full.
             file.flush()
-
-
-def _thread_count() -> int:
-    """With those that libraries start outside Python. It is only needed on Linux."""
-    count = 0
-    for name_file in Path("/proc/self/task").glob("*/comm"):
-        with contextlib.suppress(OSError):  # The thread has just ended.
-            count += name_file.read_text().strip() != _HARMLESS_THREAD
-    return count

@@ -13,7 +13,12 @@ from typing import Any, ClassVar
 from geoheat_env._support import GeoHeatError, Progress, Track, single_threaded_blas
 from geoheat_studies._sweep import dispatch, run_in_process
 from geoheat_studies._user_code import check_call, importable, load_function
-from geoheat_studies._winter.isolation import Host, exit_without_waiting
+from geoheat_studies._winter.isolation import (
+    IMPORT_SECONDS,
+    Host,
+    exit_without_waiting,
+    slow_import,
+)
 from geoheat_studies._winter.learners import (
     BUILT_IN,
     USAGE,
@@ -24,9 +29,6 @@ from geoheat_studies._winter.learners import (
 from geoheat_studies._winter.playing import play_episode
 from geoheat_studies._winter.records import HouseSet, Key
 from geoheat_studies._winter.storing import RunFolder
-
-# Importing a learner may take this much longer than the timeout of an episode.
-_IMPORT_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def do_episodes(job: EpisodesJob, path: Path, progress: Progress) -> None:
                 _play_privileged(job.policy, houses, key, folder)
                 progress(done, len(keys))
             return
-        host = Host(job.policy, houses, folder, job.code_folders, job.timeout)
+        host = Host(job.policy, houses, keys, folder, job.code_folders, job.timeout)
         for done, key in enumerate(keys, 1):
             host.play(key)
             progress(done, len(keys))
@@ -134,7 +136,7 @@ def do_import(job: ImportJob, folder: Path, progress: Progress) -> None:
 
 def check_importable(name: str, code_folders: Sequence[str], timeout: float | None) -> None:
     """In another process, as the module may print or hang, or this one may hold an old version."""
-    seconds = timeout + _IMPORT_SECONDS if timeout else math.inf
+    seconds = timeout + IMPORT_SECONDS if timeout else math.inf
     deadline = time.monotonic() + seconds
     try:
         with tempfile.TemporaryDirectory() as folder:
@@ -142,10 +144,7 @@ def check_importable(name: str, code_folders: Sequence[str], timeout: float | No
             run_in_process(job, Path(folder), stopped=lambda: time.monotonic() > deadline)
     except GeoHeatError as error:
         if time.monotonic() > deadline:
-            raise GeoHeatError(
-                f"importing {name} took over {seconds:g} s, which is the timeout and "
-                f"{_IMPORT_SECONDS} s more"
-            ) from None
+            raise GeoHeatError(slow_import(name, seconds)) from None
         if name.partition(":")[0] in str(error):
             raise
         raise GeoHeatError(f"importing {name} ended its process: {error}") from None

@@ -210,3 +210,30 @@ def test_a_preview_is_the_operators_step_and_moves_no_env():
     assert envs.snapshot() == before and np.array_equal(envs.residual_kw, infos["residual_kw"])
     with pytest.raises(GeoHeatError, match="samples"):
         envs.preview(actions, noise[0])
+
+
+def test_the_law_takes_steps_in_any_sequence():
+    operator = TransitionOperator(MARKET)
+    state = operator.state(tank_c=50, storage_c=15)
+    _, covariances = operator.law((1, 2), state, 2)
+    assert np.array_equal(covariances, [operator.law(step, state, 2)[1] for step in (1, 2)])
+
+
+def test_a_subclass_may_keep_counters_called_steps_and_episode():
+    class Counting(GeoHeatEnv):
+        def __init__(self):
+            self.steps = self.episode = 0
+            super().__init__(MARKET, detailed_info=True, render_mode="ansi")
+
+    env = Counting()
+    env.reset(seed=0)
+    assert [env.step(2)[2] for _ in range(6)] == [False] * 5 + [True]
+    assert (env.steps, env.episode, env.week) == (0, 0, MARKET)
+
+
+def test_a_copy_of_an_env_does_not_hold_its_series():
+    env = GeoHeatEnv("house")
+    env.reset(seed=0)
+    pickled = pickle.dumps(env)
+    assert len(pickled) < env.steps * 8
+    assert data_equivalence(pickle.loads(pickled).step(3), env.step(3), exact=True)

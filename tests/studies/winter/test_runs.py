@@ -155,6 +155,43 @@ def learner(env, seed):
     assert len(notes) == 6 and len(set(notes)) == 1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("at_import", "count_episode"),
+    [
+        ("SHARED = multiprocessing.RawValue('i')", "SHARED.value += 1; count = SHARED.value"),
+        ("FILE = tempfile.TemporaryFile(buffering=0)", "FILE.write(b'x'); count = FILE.tell()"),
+        ("POOL = multiprocessing.Pool(1); POOL.map(abs, [1])", "[count] = POOL.map(abs, [-1])"),
+    ],
+    ids=["shared memory", "a scratch file", "a pool of processes"],
+)
+def test_what_a_fork_would_share_does_not_carry_over_or_hang(at_import, count_episode, run):
+    name = write_learner(f"""
+import multiprocessing, tempfile
+{at_import}
+def learner(env, seed):
+    {count_episode}
+    heat(env, 25 + 10 * count)
+""")
+    assert paid(run(name, timeout=60)) == paid(run({"plain": thermostat(35)}))
+
+
+@pytest.mark.slow
+def test_an_import_that_hangs_only_the_second_time_is_stopped_too(run):
+    name = write_learner("""
+import os, time
+if os.path.exists("imported"):
+    time.sleep(3600)
+open("imported", "w").close()
+def learner(env, seed):
+    pass
+""")
+    reasons = run(name, timeout=0.1).failed.values()
+    assert [reason.split(",")[0] for reason in reasons] == [
+        f"importing {name} took over 30.1 s"
+    ] * 2
+
+
 def test_a_function_that_shares_this_process_says_so_with_its_score(run):
     with pytest.warns(ScoreWarning, match="carried over"):
         result = run({"mine": thermostat(35)})
