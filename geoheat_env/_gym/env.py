@@ -33,6 +33,8 @@ from geoheat_env._physics import (
     APPLIED_ACTION,
     DEMAND,
     MASK_OF_BITS,
+    NOISES,
+    PRICE_NOISE,
     STORAGE,
     TANK,
     WAIT,
@@ -337,7 +339,9 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
         self._episode_number = number
         self._look_up_plant_and_series()
         self._start_law = self._pool.start_law(number)
-        self._has_price_noise = self._pool.scenario.fuel.is_random
+        # A fixed fuel price takes no draw, and its noise stays zero.
+        self._noise = np.zeros(NOISES)
+        self._draw_count = NOISES if self._pool.scenario.fuel.is_random else PRICE_NOISE
         self._heat_equation: Simulator | None = None
         if self._solves_heat_equation:
             self._heat_equation = make_simulator(self._pool.tables_of(number), "pde", self._replay)
@@ -366,8 +370,8 @@ class GeoHeatEnv(gymnasium.Env[np.ndarray, Any]):
 
     def _draw_noise(self) -> list[float]:
         """Standard normal draws for the demand, the tank and the fuel's price."""
-        normal = self.np_random.standard_normal
-        return [normal(), normal(), normal() if self._has_price_noise else 0.0]
+        self.np_random.standard_normal(out=self._noise[: self._draw_count])
+        return self._noise.tolist()
 
     def _ledger_of(self, action: int, noise: list[float]) -> np.ndarray:
         shocks = np.multiply(self._series.volatility[self._step], noise)

@@ -11,12 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geoheat_env._mdp.compiling import inlined_variant
+from geoheat_env._mdp.compiling import inlined, inlined_variant
 from geoheat_env._mdp.linear import function_of_sums
 from geoheat_env._mdp.pattern import Pattern, Sums
 from geoheat_env._mdp.plant import ELECTRICITY_KWH, FUEL_EUR
-from geoheat_env._physics import DEMAND, NOISES, TANK, feasible_bits
+from geoheat_env._physics import DEMAND, NOISES, STORAGE, TANK, feasible_bits
 from geoheat_env._support import digest
+
+# A storage with more entries is summed in a loop. Written out, 30 take most of a minute to compile.
+_MOST_WRITTEN_OUT_MODES = 6
 
 
 class CompiledStep(NamedTuple):
@@ -100,7 +103,26 @@ def _written_out(sums: Sums, terms: Sequence[str], arguments: Sequence[str]) -> 
 
         (weights[0] * a + weights[1] * c, weights[2] * b)
     """
+    storage = [term for term, text in enumerate(terms[STORAGE:], STORAGE) if "state" in text]
     places = itertools.count()
-    products = [[f"weights[{next(places)}] * {terms[term]}" for term in own] for own in sums]
-    function = function_of_sums(["weights", *arguments], products)
+    products = []
+    for own_terms in sums:
+        summands: list[str] = []
+        loops = len(storage) > _MOST_WRITTEN_OUT_MODES and set(storage) <= set(own_terms)
+        for term in own_terms:
+            place = next(places)
+            if not (loops and term in storage):
+                summands.append(f"weights[{place}] * {terms[term]}")
+            elif term == STORAGE:
+                so_far = " + ".join(summands) or "0.0"
+                summands = [f"add_storage({so_far}, weights[{place}:], state)"]
+        products.append(summands)
+    function = function_of_sums(["weights", *arguments], products, add_storage=_add_storage)
     return inlined_variant(digest(products))(function)
+
+
+@inlined
+def _add_storage(total: float, weights: np.ndarray, state: np.ndarray) -> float:
+    for i in range(len(state) - STORAGE):
+        total += weights[i] * state[STORAGE + i]
+    return total

@@ -26,8 +26,13 @@ def linear_map(weights: np.ndarray) -> LinearMap:
     return function_of_sums(terms, products)
 
 
-def function_of_sums(arguments: Sequence[str], products: Sequence[Sequence[str]]) -> Any:
-    """The function of `arguments` that returns the sum of each list of `products`."""
+def function_of_sums(
+    arguments: Sequence[str], products: Sequence[Sequence[str]], **helpers: Any
+) -> Any:
+    """The function of `arguments` that returns the sum of each list of `products`.
+
+    The products are Python expressions, which may call the `helpers`.
+    """
     sums = [" + ".join(summands) or "0.0" for summands in products]
     source = f"lambda {', '.join(arguments)}: ({', '.join(sums)},)"
-    return eval(source, {"__name__": __name__, "inf": np.inf, "nan": np.nan})
+    return eval(source, {"__name__": __name__, "inf": np.inf, "nan": np.nan, **helpers})

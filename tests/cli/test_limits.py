@@ -30,7 +30,11 @@ def run(code, *arguments, limit=None, **variables):
 
 @pytest.mark.slow
 def test_numbas_cache_may_be_full_or_damaged(tmp_path):
-    code = "import geoheat_env as g; o = g.TransitionOperator(); print(o.mask(0, o.state(60, 20)))"
+    code = (
+        "import geoheat_env as g; o = g.TransitionOperator(); "
+        "bits = g._mdp.tables_for(o.scenario).mask_bits(0, o.state([60], 20)); "
+        "print(g._physics.MASK_OF_BITS[bits[0]])"
+    )
     expected = (0, "[0 1 1 1 1]\n")
 
     def outcome(**how):
@@ -38,7 +42,7 @@ def test_numbas_cache_may_be_full_or_damaged(tmp_path):
         return ended.returncode, ended.stdout + ended.stderr
 
     assert outcome(limit=100) == outcome() == expected
-    [index] = tmp_path.rglob("*.masks*.nbi")
+    [index] = tmp_path.rglob("*.feasible_rows*.nbi")
     index.write_bytes(b"")
     assert outcome() == expected and index.stat().st_size > 0
 

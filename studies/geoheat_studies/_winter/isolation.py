@@ -203,7 +203,7 @@ def timed_out(name: str, seconds: float | None) -> str:
 
 
 def slow_import(name: str, seconds: float) -> str:
-    return f"importing {name} took over {seconds:g} s, which is the timeout and {IMPORT_SECONDS} s more"
+    return f"importing {name} took over {seconds:g} s, the timeout and {IMPORT_SECONDS} s more"
 
 
 def exit_without_waiting() -> NoReturn:

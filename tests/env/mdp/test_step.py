@@ -36,7 +36,11 @@ def test_a_linear_map_is_the_matrix_product():
     assert linear_map(weights)(*terms.tolist()) == approx(terms @ weights, rel=1e-14)
 
 
-@pytest.mark.parametrize("scenario", [MARKET, HOUSE], ids=["market", "house"])
+@pytest.mark.parametrize(
+    "scenario",
+    [MARKET, HOUSE, MARKET.replace(storage={"order": 8})],
+    ids=["market", "house", "many modes"],
+)
 def test_floats_arrays_and_compiled_rows_agree_to_the_bit(scenario):
     rng = np.random.default_rng(0)
     operator = TransitionOperator(scenario)
