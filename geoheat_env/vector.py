@@ -43,7 +43,8 @@ Infos = dict[str, Any]
 Scenarios = ScenarioLike | Sequence[ScenarioLike]
 # Its state, its random stream and one step's results take at least this much.
 _BYTES_PER_ENV = 200
-_INFO_KEYS = Report._fields[Report._fields.index("action_mask") :]
+_FIRST_INFO = Report._fields.index("action_mask")
+_INFO_KEYS = Report._fields[_FIRST_INFO:]
 
 
 class GeoHeatVectorEnv(VectorEnv):
@@ -384,7 +385,7 @@ class GeoHeatVectorEnv(VectorEnv):
         self._draws_episode = np.array([pool.drawn for pool in pools])
         # A fixed fuel price takes no draw.
         has_price_noise = [pool.scenario.fuel.is_random for pool in pools]
-        self._draw_counts = np.where(has_price_noise, NOISES, PRICE_NOISE)
+        self._draw_counts = np.where(has_price_noise, NOISES, PRICE_NOISE).astype(np.int8)
 
     def _begin(
         self,
@@ -429,12 +430,12 @@ class GeoHeatVectorEnv(VectorEnv):
         return observations, infos | final
 
     def _infos(self, report: Report, ledgers: np.ndarray | None) -> Infos:
-        infos = {key: getattr(report, key) for key in _INFO_KEYS}
+        infos = dict(zip(_INFO_KEYS, report[_FIRST_INFO:], strict=True))
         if ledgers is not None:
             infos |= self._batch.details(ledgers, report)
-        # Beside each key, Gymnasium has one with an underscore that says which envs have it.
         present = np.ones((len(infos), self.num_envs), bool)
-        return infos | {f"_{key}": row for key, row in zip(infos, present, strict=True)}
+        infos.update(zip(_presence_keys(*infos), present, strict=True))
+        return infos
 
     def _checked_actions(self, actions: Any) -> np.ndarray:
         requested = checked_actions(actions)
@@ -567,6 +568,12 @@ def _member_env(
     return gymnasium.wrappers.TimeLimit(
         env, whole_number("max_episode_steps", max_episode_steps, 1)
     )
+
+
+@functools.cache
+def _presence_keys(*keys: str) -> list[str]:
+    """Beside each key of the info, Gymnasium has one that says which envs have a value for it."""
+    return [f"_{key}" for key in keys]
 
 
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:

@@ -30,7 +30,7 @@ class Batch:
             lookahead=packed(catalog.plants.lookahead, catalog.pattern.lookahead),
             sensors=packed(catalog.plants.sensors, catalog.pattern.sensors),
         )
-        self._tables = Tables(plants, catalog.dates, catalog.shown, catalog.endgame)
+        self._tables = Tables(plants, catalog.dates, catalog.paid, catalog.shown, catalog.endgame)
         self._compile()
         count = len(pools)
         envs = Envs(
@@ -119,9 +119,8 @@ class Batch:
         report = _empty_report(count, self.catalog.layout.entries)
         if moving is None:
             moving = np.ones(count, bool)
-        prices = self.catalog.paid.take(self._envs.first_prices + self.steps)
         step_some = functools.partial(
-            self._step_envs, self._tables, self._envs, moving, requested, noise, prices, report
+            self._step_envs, self._tables, self._envs, moving, requested, noise, report
         )
         in_parallel(step_some, count, count)
         return report

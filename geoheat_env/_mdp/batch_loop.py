@@ -9,8 +9,8 @@ import numpy as np
 from geoheat_env._mdp.catalog import DateArrays, ObservationLayout, PlantArrays
 from geoheat_env._mdp.clocks import ENDGAME, EPISODE_CLOCKS, TIME_LEFT
 from geoheat_env._mdp.compiled_step import compiled_sensors, compiled_step
-from geoheat_env._mdp.compiling import inlined_variant, kernel
-from geoheat_env._mdp.memory_copy import copy_entries
+from geoheat_env._mdp.compiling import inlined, inlined_variant, kernel
+from geoheat_env._mdp.memory import copy_entries, prefetch
 from geoheat_env._mdp.pattern import Pattern
 from geoheat_env._mdp.prices import BOUND
 from geoheat_env._physics import (
@@ -28,6 +28,9 @@ from geoheat_env._support import digest
 _MEAN_RESIDUAL_KW = Input.MEAN_RESIDUAL_KW.value
 # An unsigned index spares Numba's check for a negative one.
 _index: Any = np.uint64
+# Prices are fetched this many envs ahead, and often enough to meet each of their cache lines.
+_PREFETCH_ENVS_AHEAD = 16
+_PREFETCH_EVERY_HOURS = 11
 
 
 class Tables(NamedTuple):
@@ -35,6 +38,7 @@ class Tables(NamedTuple):
 
     plants: PlantArrays
     dates: DateArrays
+    paid: np.ndarray
     shown: np.ndarray
     endgame: np.ndarray
 
@@ -78,35 +82,72 @@ def compile_loop(pattern: Pattern, layout: ObservationLayout) -> Callable[..., N
     first_state = first_forecast + forecast_hours
 
     @inlined_variant(name)
-    def observe(
-        tables: Tables,
-        plant: int,
-        date: int,
-        steps_left: int,
-        state: np.ndarray,
-        observation: np.ndarray,
+    def move(
+        tables: Tables, envs: Envs, env: int, requested: int, noise: np.ndarray, report: Report
     ) -> None:
-        """`step.observe` without the prices. It puts the calendar's row together itself."""
+        """Replace an infeasible request, and advance the env by one step."""
+        step = envs.steps[env]
+        date = _index(envs.first_dates[env] + step)
+        action = APPLIED_ACTION[_index(envs.bits[env]), _index(requested)]
+        cost_eur = advance(
+            weights=tables.plants.maps[_index(envs.plants[env]), _index(action)],
+            inputs=tables.dates.inputs[date],
+            volatility=tables.dates.volatility[date],
+            price=tables.paid[_index(envs.first_prices[env] + step)],
+            state=envs.states[env],
+            noise=noise,
+        )
+        envs.steps[env] = step + 1
+        report.applied_action[env] = action
+        report.infeasible[env] = action != requested
+        report.running_cost_eur[env] = tables.dates.discount[date] * cost_eur
+
+    @inlined_variant(name)
+    def update_mask(tables: Tables, envs: Envs, env: int, report: Report) -> None:
+        plants = tables.plants
+        plant = _index(envs.plants[env])
+        date = _index(envs.first_dates[env] + envs.steps[env])
+        bits = feasible(
+            weights=plants.lookahead[plant],
+            demand_bound_kw=plants.demand_bound_kw[plant],
+            tank_min_c=plants.tank_min_c[plant],
+            tank_max_c=plants.tank_max_c[plant],
+            empty_storage_c=plants.empty_storage_c[plant],
+            full_storage_c=plants.full_storage_c[plant],
+            inputs=tables.dates.inputs[date],
+            tank_range_c=tables.dates.tank_range_c[date],
+            state=envs.states[env],
+        )
+        envs.bits[env] = bits
+        for action in range(ACTIONS):
+            report.action_mask[env, action] = bits >> action & 1
+
+    @inlined_variant(name)
+    def observe(tables: Tables, envs: Envs, env: int, observation: np.ndarray) -> None:
+        """`step.observe`, which here puts the calendar's row together itself."""
+        plant = _index(envs.plants[env])
+        step = envs.steps[env]
+        date = _index(envs.first_dates[env] + step)
+        steps_left = tables.plants.steps[plant] - step
         observation[TIME_LEFT] = steps_left / tables.plants.steps[plant]
         observation[ENDGAME] = tables.endgame[_index(steps_left)]
         for i in range(clock_count):
             observation[EPISODE_CLOCKS + i] = tables.dates.clocks[date, i]
-        normalised = normalise(tables.plants.sensors[plant], state, tables.dates.inputs[date])
+
+        if forecast_hours:
+            stride = tables.plants.price_stride[plant]
+            now = envs.first_prices[env] + stride * step
+            if stride > 1 or steps_left >= forecast_hours:
+                copy_entries(observation[first_forecast:], tables.shown[now:], forecast_hours)
+            else:  # Past the episode's end, the last price holds.
+                for hour in range(forecast_hours):
+                    known = _index(now + min(hour, steps_left - 1))
+                    observation[first_forecast + hour] = tables.shown[known]
+
+        weights = tables.plants.sensors[plant]
+        normalised = normalise(weights, envs.states[env], tables.dates.inputs[date])
         for i in range(state_entries):
             observation[first_state + i] = min(max(normalised[i], -BOUND), BOUND)
-
-    @inlined_variant(name)
-    def observe_prices(tables: Tables, envs: Envs, env: int, forecast: np.ndarray) -> None:
-        """`Prices.forecasts` at the env's step."""
-        plant = _index(envs.plants[env])
-        steps_left = tables.plants.steps[plant] - envs.steps[env]
-        stride = tables.plants.price_stride[plant]
-        now = envs.first_prices[env] + stride * envs.steps[env]
-        if stride > 1 or steps_left >= forecast_hours:
-            copy_entries(forecast, tables.shown[now:], forecast_hours)
-        else:  # Past the episode's end, the last price holds.
-            for hour in range(forecast_hours):
-                forecast[hour] = tables.shown[_index(now + min(hour, steps_left - 1))]
 
     @kernel(variant=name, allocates=False)
     def step_envs(
@@ -115,69 +156,56 @@ def compile_loop(pattern: Pattern, layout: ObservationLayout) -> Callable[..., N
         moving: np.ndarray,
         requested: np.ndarray,
         noise: np.ndarray,
-        prices: np.ndarray,
         report: Report,
         first: int,
         stop: int,
     ) -> None:
-        """Step the `moving` ones of envs `first` to `stop` in place, and report on all of them."""
-        plants = tables.plants
-        dates = tables.dates
-        for env in range(_index(first), _index(stop)):
-            state = envs.states[env]
-            step = envs.steps[env]
-            plant = _index(envs.plants[env])
+        """Step the `moving` ones of envs `first` to `stop` in place, and report on all of them.
 
-            action = WAIT
-            running_eur = 0.0
+        Three short passes are quicker than one long one, which runs out of registers.
+        """
+        some_envs = range(_index(first), _index(stop))
+        for env in some_envs:
+            if forecast_hours:
+                prefetch(tables.paid, _coming_price(envs, env, stop))
             if moving[env]:
-                date = _index(envs.first_dates[env] + step)
-                action = APPLIED_ACTION[_index(envs.bits[env]), _index(requested[env])]
-                running_eur = dates.discount[date] * advance(
-                    weights=plants.maps[plant, _index(action)],
-                    inputs=dates.inputs[date],
-                    volatility=dates.volatility[date],
-                    price=prices[env],
-                    state=state,
-                    noise=noise[env],
-                )
-                step += 1
-                envs.steps[env] = step
+                move(tables, envs, env, requested[env], noise[env], report)
+            else:
+                report.applied_action[env] = WAIT
+                report.infeasible[env] = False
+                report.running_cost_eur[env] = 0.0
 
-            date = _index(envs.first_dates[env] + step)
-            bits = feasible(
-                weights=plants.lookahead[plant],
-                demand_bound_kw=plants.demand_bound_kw[plant],
-                tank_min_c=plants.tank_min_c[plant],
-                tank_max_c=plants.tank_max_c[plant],
-                empty_storage_c=plants.empty_storage_c[plant],
-                full_storage_c=plants.full_storage_c[plant],
-                inputs=dates.inputs[date],
-                tank_range_c=dates.tank_range_c[date],
-                state=state,
-            )
-            envs.bits[env] = bits
-            steps_left = plants.steps[plant] - step
-            observe(tables, plant, date, steps_left, state, report.observations[env])
+        for env in some_envs:
+            update_mask(tables, envs, env, report)
 
-            terminal_eur = 0.0
-            if steps_left == 0:
-                terminal_prices = plants.terminal_prices[plant]
-                terminal_eur = terminal_cost_eur(state[TANK], state[STORAGE], terminal_prices)
-            report.rewards[env] = 0.0 - running_eur - terminal_eur
-            for other in range(ACTIONS):
-                report.action_mask[env, other] = bits >> other & 1
-            report.applied_action[env] = action
-            report.infeasible[env] = moving[env] & (action != requested[env])
-            report.running_cost_eur[env] = running_eur
-            report.terminal_cost_eur[env] = terminal_eur
-            report.tank_c[env] = state[TANK]
-            report.storage_c[env] = state[STORAGE]
-            report.residual_kw[env] = dates.inputs[date, _MEAN_RESIDUAL_KW] + state[DEMAND]
-
-        # Each env's prices lie elsewhere in memory. A short loop waits for many of them at once.
-        if forecast_hours:
-            for env in range(_index(first), _index(stop)):
-                observe_prices(tables, envs, env, report.observations[env, first_forecast:])
+        for env in some_envs:
+            for hour in range(0, forecast_hours, _PREFETCH_EVERY_HOURS):
+                prefetch(tables.shown, _coming_price(envs, env, stop) + hour)
+            observe(tables, envs, env, report.observations[env])
+            _report_state(tables, envs, env, report)
 
     return step_envs
+
+
+@inlined
+def _report_state(tables: Tables, envs: Envs, env: int, report: Report) -> None:
+    """The reward, with any terminal cost, and the state in its own units."""
+    plant = _index(envs.plants[env])
+    date = _index(envs.first_dates[env] + envs.steps[env])
+    state = envs.states[env]
+    terminal_eur = 0.0
+    if envs.steps[env] == tables.plants.steps[plant]:
+        prices = tables.plants.terminal_prices[plant]
+        terminal_eur = terminal_cost_eur(state[TANK], state[STORAGE], prices)
+    report.rewards[env] = 0.0 - report.running_cost_eur[env] - terminal_eur
+    report.terminal_cost_eur[env] = terminal_eur
+    report.tank_c[env] = state[TANK]
+    report.storage_c[env] = state[STORAGE]
+    report.residual_kw[env] = tables.dates.inputs[date, _MEAN_RESIDUAL_KW] + state[DEMAND]
+
+
+@inlined
+def _coming_price(envs: Envs, env: int, stop: int) -> int:
+    """Where the prices are that an env a little further on will read."""
+    coming = _index(min(np.int64(env) + _PREFETCH_ENVS_AHEAD, stop - 1))
+    return envs.first_prices[coming] + envs.steps[coming]
