@@ -35,11 +35,11 @@ class Batch:
         count = len(pools)
         envs = Envs(
             states=np.zeros((count, catalog.pattern.state_size)),
-            steps=np.zeros(count, np.int64),
-            bits=np.zeros(count, np.int64),
-            plants=np.zeros(count, np.int64),
-            first_dates=np.zeros(count, np.int64),
-            first_prices=np.zeros(count, np.int64),
+            steps=np.zeros(count, np.int32),
+            bits=np.zeros(count, np.int32),
+            plants=np.zeros(count, np.int32),
+            first_dates=np.zeros(count, np.int32),
+            first_prices=np.zeros(count, np.int32),
         )
         self._hold(envs, pools, episodes=np.zeros(count, np.int64))
         self._enter(np.arange(count), self.episodes)

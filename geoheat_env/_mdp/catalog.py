@@ -110,6 +110,18 @@ def start_laws_of(pools: Sequence[Pool], options: Any) -> np.ndarray:
     return np.concatenate([pool.start_laws(options) for pool in pools])
 
 
+def _on_large_pages(vector: np.ndarray) -> np.ndarray:
+    """A copy in the middle of a larger block, of which the rest stays untouched.
+
+    NumPy asks Linux for large pages only from 4 MB on, and `spot`'s prices are just below that.
+    Random reads are quicker on them, by a twentieth of a batch's step.
+    """
+    size = len(vector)
+    middle = np.empty(3 * size, vector.dtype)[size : 2 * size]
+    middle[:] = vector
+    return middle
+
+
 class _Builder:
     """Takes one season at a time, and keeps of it only what the catalog needs."""
 
@@ -163,7 +175,7 @@ class _Builder:
             dates=DateArrays(*map(np.concatenate, zip(*self._dates, strict=True))),
             episodes=Cuts(*map(np.concatenate, zip(*self._episodes, strict=True))),
             paid=np.concatenate([prices.paid for prices in self._prices]),
-            shown=np.concatenate([prices.shown for prices in self._prices]),
+            shown=_on_large_pages(np.concatenate([prices.shown for prices in self._prices])),
             start_laws=np.concatenate(self._start_laws),
             endgame=endgame(np.arange(plants.steps.max() + 1)),
             first_episodes=np.cumsum(episode_counts) - episode_counts,

@@ -15,7 +15,7 @@ from geoheat_env._mdp.compiling import inlined, inlined_variant
 from geoheat_env._mdp.linear import function_of_sums
 from geoheat_env._mdp.pattern import Pattern, Sums
 from geoheat_env._mdp.plant import ELECTRICITY_KWH, FUEL_EUR
-from geoheat_env._physics import DEMAND, NOISES, STORAGE, TANK, feasible_bits
+from geoheat_env._physics import DEMAND, NOISES, STORAGE, TANK, Input, feasible_bits
 from geoheat_env._support import digest
 
 # A storage with more entries is summed in a loop. Written out, 30 take most of a minute to compile.
@@ -37,14 +37,14 @@ def compiled_step(pattern: Pattern) -> CompiledStep:
 
 def compiled_sensors(pattern: Pattern) -> Callable[..., tuple[float, ...]]:
     """`Plant.normalise`, as a function of the weights, the state and the inputs."""
-    terms = _entries("state", pattern.state_size) + _entries("inputs", pattern.inputs)
+    terms = _state_and_inputs(pattern.state_size, pattern.inputs)
     return _written_out(pattern.sensors, terms, ["state", "inputs"])
 
 
 @functools.cache
 def _compiled_step(size: int, input_count: int, step: Sums, lookahead: Sums) -> CompiledStep:
     name = digest([size, input_count, step, lookahead])
-    terms = _entries("state", size) + _entries("inputs", input_count)
+    terms = _state_and_inputs(size, input_count)
     shocks = [f"(volatility[{i}] * noise[{i}])" for i in range(NOISES)]
     dynamics = _written_out(step, terms + shocks, ["state", "inputs", "volatility", "noise"])
     clipped_terms = terms.copy()
@@ -92,8 +92,11 @@ def _compiled_step(size: int, input_count: int, step: Sums, lookahead: Sums) -> 
     return CompiledStep(name, advance, feasible)
 
 
-def _entries(array: str, count: int) -> list[str]:
-    return [f"{array}[{i}]" for i in range(count)]
+def _state_and_inputs(size: int, input_count: int) -> list[str]:
+    """Those terms, as Python expressions."""
+    inputs = [f"inputs[{i}]" for i in range(input_count)]
+    inputs[Input.ONE] = "1.0"  # As a constant, it costs nothing.
+    return [f"state[{i}]" for i in range(size)] + inputs
 
 
 def _written_out(sums: Sums, terms: Sequence[str], arguments: Sequence[str]) -> Any:
