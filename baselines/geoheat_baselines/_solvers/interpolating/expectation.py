@@ -23,18 +23,41 @@ class Smoothing(NamedTuple):
     first_tank_moves: np.ndarray
 
 
-@kernel(fast_math=True)
+class _Scratch(NamedTuple):
+    """Room for one storage node's values after the first pass, and after the second."""
+
+    padded: np.ndarray
+    over_tank: np.ndarray
+    over_demand: np.ndarray
+    node_numbers: np.ndarray
+
+
 def smooth(
     next_values: np.ndarray, smoothing: Smoothing, table: np.ndarray, first: int, stop: int
 ) -> None:
     """Fill `table` with the expectation of `next_values`, at storage nodes `first` to `stop`."""
     _, prices, demands, tanks = next_values.shape
     columns = table.shape[-1]
-    padded = np.empty(tanks + smoothing.tank_weights.shape[1], np.float32)
-    over_tank = np.empty((demands, columns), np.float32)
-    over_demand = np.empty((prices, demands, columns), np.float32)
-    node_numbers = np.arange(max(prices, demands))
+    scratch = _Scratch(
+        padded=np.empty(tanks + smoothing.tank_weights.shape[1], np.float32),
+        over_tank=np.empty((demands, columns), np.float32),
+        over_demand=np.empty((prices, demands, columns), np.float32),
+        node_numbers=np.arange(max(prices, demands)),
+    )
+    _smooth(next_values, smoothing, table, scratch, first, stop)
 
+
+@kernel(fast_math=True, allocates=False)
+def _smooth(
+    next_values: np.ndarray,
+    smoothing: Smoothing,
+    table: np.ndarray,
+    scratch: _Scratch,
+    first: int,
+    stop: int,
+) -> None:
+    _, prices, demands, _ = next_values.shape
+    padded, over_tank, over_demand, node_numbers = scratch
     for node in range(first, stop):
         for price in range(prices):
             for demand in range(demands):
