@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from geoheat_env._mdp import checked_steps, step_inputs
 from geoheat_env._physics import (
@@ -76,7 +77,7 @@ def _storage_model(scenario: Scenario, form: str) -> LinearStorage:
 
 def _propagator(scenario: Scenario, model: LinearStorage, action: Action) -> Propagator:
     """One step under `action`, provided that the storage needs nothing of the plant's state."""
-    system = dynamics.system_matrix(scenario, model, action)
+    system = sparse.csr_array(dynamics.system_matrix(scenario, model, action))
     layout = SystemLayout(model.size)
     rest_of_plant = [*range(STORAGE), layout.inputs.start + Input.START_TANK_C]
     if system[layout.storage][:, rest_of_plant].count_nonzero():

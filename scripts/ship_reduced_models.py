@@ -18,7 +18,7 @@ def scenarios_to_ship() -> list[Scenario]:
     """Every preset, and every storage that the generator of houses can choose."""
     scenarios = [load_scenario(preset) for preset in ENV_IDS]
     for width_m, flow_m_per_s in product(WIDTHS_M, FLOWS_M_PER_S):
-        scenarios.append(ground(load_scenario("winter"), width_m, flow_m_per_s))
+        scenarios.append(ground(width_m, flow_m_per_s))
     return scenarios
 
 

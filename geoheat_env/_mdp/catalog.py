@@ -110,6 +110,10 @@ def start_laws_of(pools: Sequence[Pool], options: Any) -> np.ndarray:
     return np.concatenate([pool.start_laws(options) for pool in pools])
 
 
+def _end_to_end(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
 def _on_large_pages(vector: np.ndarray) -> np.ndarray:
     """A copy in the middle of a larger block, of which the rest stays untouched.
 
@@ -136,30 +140,30 @@ class _Builder:
         self._scenarios: list[Scenario] = []
         self._whole_plants: list[Plant] = []
         self._plants: list[PlantArrays] = []
-        self._dates: list[DateArrays] = []
+        self._dates: list[DateArrays] = []  # By pool.
         self._start_laws: list[np.ndarray] = []
         self._episodes: list[Cuts] = []
         self._prices: list[Prices] = []
         self._first_price_of: dict[int, int] = {}  # By the identity of the `Prices`.
-        self._date_count = 0
         self._price_count = 0
 
     def add_pool(self, pool: Pool) -> None:
+        cuts = pool.cuts()
         first_season = len(self._plants)
         first_law = sum(map(len, self._start_laws))
-        first_dates = []
+        first_date = sum(len(dates.inputs) for dates in self._dates)
         first_prices = []
-        for season in pool.seasons():
+        for number, season in enumerate(pool.seasons()):
             self._scenarios.append(season.scenario)
             self._start_laws.append(season.start_laws)
             self._add_plant(season.episode.plant, pool.steps, season.prices.stride)
-            first_dates.append(self._add_dates(season.episode.series))
+            self._add_dates(season.episode.series, number, seasons=cuts.season.max() + 1)
             first_prices.append(self._add_prices(season.prices))
-        cuts = pool.cuts()
+        season_dates = len(season.episode.series.inputs)
         self._episodes.append(
             Cuts(
                 season=first_season + cuts.season,
-                first_date=np.take(first_dates, cuts.season) + cuts.first_date,
+                first_date=first_date + season_dates * cuts.season + cuts.first_date,
                 first_price=np.take(first_prices, cuts.season) + cuts.first_price,
                 start_law=first_law + cuts.start_law,
             )
@@ -172,7 +176,7 @@ class _Builder:
             pattern=pattern_of(self._whole_plants),
             layout=self._layout,
             plants=plants,
-            dates=DateArrays(*map(np.concatenate, zip(*self._dates, strict=True))),
+            dates=DateArrays(*map(_end_to_end, zip(*self._dates, strict=True))),
             episodes=Cuts(*map(np.concatenate, zip(*self._episodes, strict=True))),
             paid=np.concatenate([prices.paid for prices in self._prices]),
             shown=_on_large_pages(np.concatenate([prices.shown for prices in self._prices])),
@@ -202,21 +206,21 @@ class _Builder:
             )
         )
 
-    def _add_dates(self, series: Series) -> int:
-        """Returns the row at which they begin."""
-        self._dates.append(
-            DateArrays(
-                inputs=series.inputs,
-                volatility=series.volatility,
-                discount=series.discount,
-                tank_range_c=series.tank_range_c,
-                # A copy, so that the rest of the calendar can be freed.
-                clocks=series.calendar[:, self._clock_columns].copy(),
-            )
+    def _add_dates(self, series: Series, number: int, seasons: int) -> None:
+        """Those of the season `number`, in a pool of so many, which are all equally long."""
+        own = DateArrays(
+            inputs=series.inputs,
+            volatility=series.volatility,
+            discount=series.discount,
+            tank_range_c=series.tank_range_c,
+            clocks=series.calendar[:, self._clock_columns],
         )
-        first_date = self._date_count
-        self._date_count += len(series.inputs)
-        return first_date
+        rows = len(series.inputs)
+        if number == 0:
+            room = [np.empty((seasons * rows, *array.shape[1:]), array.dtype) for array in own]
+            self._dates.append(DateArrays(*room))
+        for whole, part in zip(self._dates[-1], own, strict=True):
+            whole[number * rows : (number + 1) * rows] = part
 
     def _add_prices(self, prices: Prices) -> int:
         """Returns where they begin. Plants on one market share theirs."""

@@ -1,9 +1,11 @@
 """The entries of an observation that tell the time. Each is an array over the steps and the end."""
 
+import functools
+
 import numpy as np
 
 from geoheat_env._mdp.prices import electricity_prices
-from geoheat_env._scenario import HOURS_PER_DAY, HOURS_PER_YEAR, Scenario, Seasonal, source_c
+from geoheat_env._scenario import HOURS_PER_DAY, HOURS_PER_YEAR, Scenario, Seasonal, Time, source_c
 
 Clocks = dict[str, np.ndarray]
 # `time_left` and `endgame` come first, and follow the episode. All other clocks follow the date.
@@ -29,10 +31,17 @@ def episode_clocks(steps: int) -> Clocks:
     return {"time_left": steps_left / steps, "endgame": endgame(steps_left)}
 
 
-def phase_clocks(scenario: Scenario, cycle: str) -> Clocks:
+def phase_clocks(hours: np.ndarray, cycle: str) -> Clocks:
     """The sine and the cosine of the time of "day" or of "year"."""
-    angle = 2 * np.pi * scenario.hours / _PERIOD_HOURS[cycle]
+    angle = 2 * np.pi * hours / _PERIOD_HOURS[cycle]
     return {f"{cycle}_sin": np.sin(angle), f"{cycle}_cos": np.cos(angle)}
+
+
+@functools.lru_cache(maxsize=4)
+def all_clocks(time: Time) -> Clocks:
+    """The time left, and the time of day and of year. All houses of a winter share them."""
+    hours = time.start_hour + time.step_hours * np.arange(time.steps + 1)
+    return episode_clocks(time.steps) | phase_clocks(hours, "day") | phase_clocks(hours, "year")
 
 
 def relevant_clocks(scenario: Scenario, normalised_as: Scenario) -> Clocks:
@@ -57,9 +66,9 @@ def relevant_clocks(scenario: Scenario, normalised_as: Scenario) -> Clocks:
     follows_day = any(period < _LONGEST_DAILY_HOURS for period in periods)
     follows_year = any(period > _SHORTEST_YEARLY_HOURS for period in periods)
     if on_market or has_night_tariff or follows_day:
-        clocks |= phase_clocks(scenario, "day")
+        clocks |= phase_clocks(hours, "day")
     if on_market or (follows_year and hours[-1] - hours[0] > _SEASONAL_EPISODE_HOURS):
-        clocks |= phase_clocks(scenario, "year")
+        clocks |= phase_clocks(hours, "year")
     return clocks
 
 

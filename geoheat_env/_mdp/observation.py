@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from geoheat_env._mdp.clocks import TIME_LEFT, Clocks, episode_clocks, phase_clocks, relevant_clocks
+from geoheat_env._mdp.clocks import TIME_LEFT, Clocks, all_clocks, relevant_clocks
 from geoheat_env._mdp.prices import BOUND, FORECAST_HOURS, PRICE_CENTRE, PRICE_SCALE, Prices
 from geoheat_env._physics import DEMAND, PRICE, STORAGE, TANK, Action, Input, stationary_deviations
 from geoheat_env._scenario import Scenario
@@ -69,7 +69,8 @@ class Observer:
         self.forecast = slice(len(clocks), self.first_state)
 
         self.calendar = np.zeros((steps + 1, len(self.names)), np.float32)
-        self.calendar[:, : len(clocks)] = np.column_stack(list(clocks.values()))
+        for column, values in enumerate(clocks.values()):
+            self.calendar[:, column] = values
         if prices:
             self.calendar[:, self.forecast] = prices.forecasts(0, steps)
 
@@ -157,11 +158,7 @@ def house_observer(scenario: Scenario, prices: Prices) -> Observer:
 
     It shows the time, the next prices, two temperatures, and the demand with its seasonal mean.
     """
-    clocks = (
-        episode_clocks(scenario.time.steps)
-        | phase_clocks(scenario, "day")
-        | phase_clocks(scenario, "year")
-    )
+    clocks = all_clocks(scenario.time)
     return Observer(scenario, clocks, prices, _HOUSE_NORMALISATION, shows_whole_demand=True)
 
 

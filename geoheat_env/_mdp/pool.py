@@ -43,7 +43,7 @@ SPLITS = ("training", "validation", "evaluation")
 # Other words for the splits, such as those of `geoheat winter`.
 _SPLIT_OF_SYNONYM = {"tuning": "validation", "dev": "validation", "test": "evaluation"}
 # What a batch needs for each step of each house, while it is being built.
-_BYTES_PER_STEP = 450
+_BYTES_PER_STEP = 200
 _STEPS_PER_DAY = int(HOURS_PER_DAY)  # Scenarios with weeks have hourly steps.
 
 
@@ -291,10 +291,10 @@ class HousePool(Pool):
     def scenario_of(self, number: int) -> Scenario:
         return house_of(self.scenario, self.split, number)
 
-    def seasons(self) -> Iterator[Season]:
+    def cuts(self) -> Cuts:
         needed_bytes = _BYTES_PER_STEP * self.steps * len(self)
         check_memory(needed_bytes, f"{len(self):,} houses", "Use fewer.")
-        return super().seasons()
+        return super().cuts()
 
     def sample(self, count: int, seed: int, rng: np.random.Generator | None) -> list[Scenario]:
         raise GeoHeatError(f"on {self.scenario.name!r}, learners are scored by `geoheat winter`")
@@ -329,8 +329,8 @@ class ReplayPool(Pool):
     # plant and date, which are those with the same start law, can share a season.
 
     def seasons(self) -> Iterator[Season]:
-        prices = [season.prices for season in self._pool.seasons()]
         season_of = self._pool.cuts().season
+        prices = [season.prices for season in self._pool.seasons()]
         for number in self._representatives():
             yield Season(
                 scenario=self.scenario_of(number),

@@ -1,6 +1,5 @@
 """What the house pays for electricity, and what it knows of that ahead."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +35,10 @@ class Prices(NamedTuple):
         own = self.shown[first : first + steps]
         # Past the episode's end, the last price holds.
         extended = np.concatenate([own, np.full(FORECAST_HOURS, own[-1])])
-        return extended[_hours_ahead(steps)]
-
-
-@functools.lru_cache(maxsize=4)
-def _hours_ahead(steps: int) -> np.ndarray:
-    return np.arange(steps + 1)[:, None] + np.arange(FORECAST_HOURS)
+        # Each row is the one before, moved on by an hour. This view copies nothing.
+        return np.ndarray(
+            (steps + 1, FORECAST_HOURS), extended.dtype, extended, strides=extended.strides * 2
+        )
 
 
 def prices_of(scenario: Scenario) -> Prices:

@@ -128,7 +128,7 @@ def _action_map(
     from geoheat_env._physics import dynamics, integration  # These import SciPy.
 
     layout = SystemLayout(model.size)
-    system = dynamics.system_matrix(scenario, model, action, recorded=recorded).toarray()
+    system = dynamics.system_matrix(scenario, model, action, recorded=recorded)
     step = integration.ExactStep(system, scenario.time.step_hours)
 
     mean_map = step.mean_map()

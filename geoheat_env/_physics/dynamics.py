@@ -35,8 +35,8 @@ from geoheat_env._scenario import Scenario
 
 def system_matrix(
     scenario: Scenario, model: LinearStorage, action: Action, *, recorded: bool = False
-) -> sparse.csr_array:
-    """The matrix G of dz/dt = G z under `action`, per hour.
+) -> np.ndarray | sparse.csr_array:
+    """The matrix G of dz/dt = G z under `action`, per hour. It is sparse if `model` is.
 
     Args:
         scenario: the plant's parameters.

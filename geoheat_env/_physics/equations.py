@@ -50,8 +50,8 @@ class Equations:
         """Let an entry of the ledger integrate a rate."""
         self._ledger_rates[entry] += per_hour
 
-    def matrix(self) -> sparse.csr_array:
-        """G, per hour. The rows of the inputs are zero, as those stay constant."""
+    def matrix(self) -> np.ndarray | sparse.csr_array:
+        """G, per hour, sparse if the storage's model is. The inputs stay constant: zero rows."""
         above_storage = self._drifts.copy()
         above_storage[TANK] += self._into_tank_kw / self._tank_kwh_per_k
         input_rows = np.zeros((len(Input), self._layout.size))
@@ -59,9 +59,7 @@ class Equations:
         if sparse.issparse(self._storage_matrix):
             blocks = [above_storage, self._sparse_storage_rows(), below_storage]
             return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
-        # A reduced model is so small that dense blocks are many times faster. That matters where
-        # every reset builds a new house.
-        return _as_sparse(np.vstack([above_storage, self._dense_storage_rows(), below_storage]))
+        return np.vstack([above_storage, self._dense_storage_rows(), below_storage])
 
     def _dense_storage_rows(self) -> np.ndarray:
         rows = np.zeros((len(self._storage_matrix), self._layout.size))
@@ -77,10 +75,3 @@ class Equations:
         for response, cause in self._storage_terms:
             rows += sparse_outer(response, cause)
         return rows
-
-
-def _as_sparse(matrix: np.ndarray) -> sparse.csr_array:
-    """The same as `sparse.csr_array(matrix)`, without its slow detour through another format."""
-    rows, columns = np.nonzero(matrix)
-    row_starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
-    return sparse.csr_array((matrix[rows, columns], columns, row_starts), shape=matrix.shape)

@@ -1,5 +1,7 @@
 """The exact solution of a small, dense system dz/dt = G z over one step: its mean and its noise."""
 
+import functools
+
 import numpy as np
 from scipy import linalg
 
@@ -59,22 +61,37 @@ class ExactStep:
         feels_noise = self._depends[:, driven]
         moves_either = self._depends[driven] | self._depends[TANK]
         is_row = feels_noise & moves_either
-        rows = np.flatnonzero(is_row)
         columns = np.flatnonzero(feels_noise)
 
-        # Flatten that block of S, and append a constant 1 that carries the term e e'. The usual
-        # block form, Van Loan's, contains exp(-G t), which overflows for long steps.
-        unknowns = len(rows) * len(columns)
-        flattened = np.zeros((unknowns + 1, unknowns + 1))
-        flattened[:unknowns, :unknowns] = _kronecker_sum(
-            self._system[rows][:, rows], self._system[columns][:, columns]
+        block = _covariance_block(
+            drift=tuple(map(tuple, self._system[columns][:, columns].tolist())),
+            rows=tuple(np.flatnonzero(is_row[columns]).tolist()),
+            driven=int(np.searchsorted(columns, driven)),
+            hours=self._hours,
         )
-        flattened[:unknowns, unknowns] = np.outer(rows == driven, columns == driven).ravel()
-        block = linalg.expm(flattened * self._hours)[:unknowns, unknowns]
-
         covariance = np.zeros_like(self._system)
         covariance[np.outer(is_row, feels_noise)] = block
         return covariance
+
+
+@functools.lru_cache(maxsize=32)
+def _covariance_block(
+    drift: tuple[tuple[float, ...], ...], rows: tuple[int, ...], driven: int, hours: float
+) -> np.ndarray:
+    """Those `rows` of S, flattened, for the system `drift` of the entries that feel the noise.
+
+    It is cached, as most actions treat the noise alike.
+    """
+    system = np.array(drift)
+    kept = np.array(rows)
+    # A constant 1 is appended, which carries the term e e'. The usual block form, Van Loan's,
+    # contains exp(-G t), which overflows for long steps.
+    unknowns = len(kept) * len(system)
+    flattened = np.zeros((unknowns + 1, unknowns + 1))
+    flattened[:unknowns, :unknowns] = _kronecker_sum(system[kept][:, kept], system)
+    is_driven = np.arange(len(system)) == driven
+    flattened[:unknowns, unknowns] = np.outer(is_driven[kept], is_driven).ravel()
+    return linalg.expm(flattened * hours)[:unknowns, unknowns]
 
 
 def _kronecker_sum(left: np.ndarray, right: np.ndarray) -> np.ndarray:

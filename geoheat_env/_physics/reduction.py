@@ -3,18 +3,20 @@
 import functools
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from geoheat_env._physics.action import Action
-from geoheat_env._physics.balancing import Balancing, balance
 from geoheat_env._physics.heat_equation import heat_equation, sparse_outer
 from geoheat_env._physics.linear_storage import LinearStorage, Output
 from geoheat_env._physics.pipes import pipes_under
 from geoheat_env._physics.variables import Variables
-from geoheat_env._scenario import PRESET_DIR, Scenario, ScenarioLike, load_scenario
+from geoheat_env._scenario import PRESET_DIR, Scenario, ScenarioLike, Storage, load_scenario
 from geoheat_env._support import GeoHeatError, cached_arrays, digest, physics_digest
+
+if TYPE_CHECKING:
+    from geoheat_env._physics.balancing import Balancing
 
 SHIPPED_MODELS = PRESET_DIR / "reduced_models.json"
 # These keys of a scenario's storage leave its reduced model as it is.
@@ -79,8 +81,12 @@ def projection(scenario: Scenario) -> np.ndarray:
 
 def model_key(scenario: Scenario) -> str:
     """A hash of all the values that the reduced model depends on."""
-    storage = scenario.storage.model_dump(exclude=_KEYS_WITHOUT_EFFECT)
-    return digest([storage, scenario.pumps.conserving])
+    return _model_key(scenario.storage, scenario.pumps.conserving)
+
+
+@functools.lru_cache(maxsize=16)
+def _model_key(storage: Storage, conserving: bool) -> str:
+    return digest([storage.model_dump(exclude=_KEYS_WITHOUT_EFFECT), conserving])
 
 
 def compute_arrays(scenario: Scenario) -> dict[str, np.ndarray]:
@@ -90,6 +96,8 @@ def compute_arrays(scenario: Scenario) -> dict[str, np.ndarray]:
     gain, which grows while the idle fluid is fed back to the inlet. So by default the loop is
     closed first, as it is while idle, and the feedback is taken out again after truncating.
     """
+    from geoheat_env._physics.balancing import balance  # It loads SciPy's sparse solvers.
+
     full = heat_equation(scenario.storage)
     if scenario.storage.reduction == "idle-loop":
         feedback = full.idle_feedback(scenario.pumps.conserving)
@@ -123,7 +131,7 @@ def _outputs_to_keep(scenario: Scenario) -> list[Output]:
 
 
 def _truncate(
-    balancing: Balancing, full: LinearStorage, order: int
+    balancing: "Balancing", full: LinearStorage, order: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The matrices `project` and `lift` for `order` states, as `ReducedModel` describes them."""
     rank = len(balancing.hankel_singular_values)

@@ -25,5 +25,6 @@ from geoheat_env._scenario.sections import (
     Start,
     Storage,
     Tariff,
+    Time,
 )
 from geoheat_env._scenario.weeks import WeekPool, evaluation_weeks, training_weeks, weeks_for

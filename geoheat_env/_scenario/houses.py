@@ -168,7 +168,7 @@ def build_house(
     name: str, house: HouseParameters, ranges: HouseRanges, wholesale_eur_per_kwh: np.ndarray
 ) -> Scenario:
     """The preset `winter`, with this house's demand and prices, and a plant that is sized to it."""
-    base = _with_sized_ground(load_scenario("winter"), house, ranges)
+    base = _with_sized_ground(house, ranges)
     boiler_kw = max(ranges.boiler_min_kw, house.boiler_ratio * house.midwinter_demand_kw)
     return base.replace(
         name=name,
@@ -183,22 +183,23 @@ def build_house(
     )
 
 
-def ground(base: Scenario, width_m: float, flow_m_per_s: float) -> Scenario:
-    """`base`, with a storage of another width and flow."""
+@functools.lru_cache(maxsize=64)
+def ground(width_m: float, flow_m_per_s: float) -> Scenario:
+    """The preset `winter`, with a storage of another width and flow."""
     cell_width_m = width_m / _MESH_COLUMNS
-    return base.replace(
+    return load_scenario("winter").replace(
         storage={"width_m": width_m, "cell_width_m": cell_width_m, "flow_m_per_s": flow_m_per_s}
     )
 
 
-def _with_sized_ground(base: Scenario, house: HouseParameters, ranges: HouseRanges) -> Scenario:
+def _with_sized_ground(house: HouseParameters, ranges: HouseRanges) -> Scenario:
     """The width is the available one whose ratio to the wanted width is nearest to 1."""
     wanted_m2 = ranges.ground_heat_share * house.yearly_kwh / house.ground_yearly_kwh_per_m2
-    wanted_width_m = wanted_m2 / base.storage.depth_m
+    wanted_width_m = wanted_m2 / load_scenario("winter").storage.depth_m
     width_m = min(ranges.ground_widths_m, key=lambda width: abs(np.log(width / wanted_width_m)))
     if house.heat_pump_draw_kw <= _LARGEST_DRAW_AT_SLOW_FLOW_KW:
-        return ground(base, width_m, _SLOW_FLOW_M_PER_S)
-    return ground(base, width_m, _FAST_FLOW_M_PER_S)
+        return ground(width_m, _SLOW_FLOW_M_PER_S)
+    return ground(width_m, _FAST_FLOW_M_PER_S)
 
 
 def _demand(house: HouseParameters, ranges: HouseRanges) -> dict[str, Any]:

@@ -68,7 +68,7 @@ def test_the_tanks_balance_closes_with_a_new_flow(leaking_pipes):
 
 @pytest.mark.parametrize("action", [Action.WAIT, Action.HEAT_PUMP])
 def test_noise_that_reaches_the_storage_has_the_exact_covariances(leaking_pipes, action):
-    system = dynamics.system_matrix(SCENARIO, reduced_model(SCENARIO).system, action).toarray()
+    system = dynamics.system_matrix(SCENARIO, reduced_model(SCENARIO).system, action)
     drift = system[LAYOUT.state, LAYOUT.state]
     # The covariance is the integral of r r' over the hour, where r is the response to a shock.
     nodes, weights = np.polynomial.legendre.leggauss(60)
