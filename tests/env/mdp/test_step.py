@@ -17,9 +17,7 @@ from geoheat_env import Action, GeoHeatEnv, GeoHeatError, TransitionOperator, lo
 from geoheat_env._mdp import advance, feasible, observe, pool, step_maps, tables, tables_for
 from geoheat_env._mdp.linear import linear_map
 from geoheat_env._mdp.pattern import pattern_of
-from geoheat_env._physics import MASK_OF_BITS, STORAGE, TANK, Ledger, Output, dynamics
-from geoheat_env._physics.equations import Equations
-from geoheat_env._physics.variables import Variables
+from geoheat_env._physics import MASK_OF_BITS, STORAGE, TANK
 from geoheat_env._scenario import draw_house
 from geoheat_env.vector import GeoHeatVectorEnv
 
@@ -87,18 +85,8 @@ def test_different_plants_share_one_pattern():
 
 
 @pytest.fixture
-def new_term(monkeypatch):
+def new_term(add_leak):
     """Call it to add a term in `system_matrix`: the tank leaks into the soil, except in waiting."""
-    original = dynamics.system_matrix
-
-    def with_leak(scenario, model, action, **keywords):
-        z = Variables(model)
-        system = Equations(z.layout, scenario.tank.kwh_per_k, 0 * model.pumping)
-        soil_c = scenario.storage.ground_c.mean * z.one + z.storage_k(model.outputs[Output.SOIL])
-        leak_kw = LEAK_KW_PER_K * (action != Action.WAIT) * (z.tank_c - soil_c)
-        system.cool_tank(leak_kw, Ledger.STORED_KWH)
-        system.drive_storage(leak_kw, model.uniform / scenario.storage.kwh_per_k)
-        return original(scenario, model, action, **keywords) + system.matrix()
 
     def forget():
         step_maps._integrate.cache_clear()
@@ -107,7 +95,7 @@ def new_term(monkeypatch):
 
     def add():
         assert linalg  # With SciPy loaded, the maps never come from the disk cache.
-        monkeypatch.setattr(dynamics, "system_matrix", with_leak)
+        add_leak(LEAK_KW_PER_K, under=set(Action) - {Action.WAIT})
         forget()
 
     yield add

@@ -18,12 +18,10 @@ from geoheat_env._physics import (
     TANK,
     TANK_NOISE,
     Ledger,
-    Output,
     SystemLayout,
     dynamics,
     heat_pump,
 )
-from geoheat_env._physics.equations import Equations
 from geoheat_env._physics.heat_equation import heat_equation
 from geoheat_env._physics.variables import Variables
 from geoheat_env.storage import reduced_model, simulate
@@ -39,20 +37,8 @@ def uncached_maps():
 
 
 @pytest.fixture
-def leaking_pipes(monkeypatch):
-    """The example in `dynamics`: the tank loses heat evenly into the soil."""
-    original = dynamics.system_matrix
-
-    def with_leak(scenario, model, action, **keywords):
-        z = Variables(model)
-        system = Equations(z.layout, scenario.tank.kwh_per_k, 0 * model.pumping)
-        soil_c = scenario.storage.ground_c.mean * z.one + z.storage_k(model.outputs[Output.SOIL])
-        leak_kw = LEAK_KW_PER_K * (z.tank_c - soil_c)
-        system.cool_tank(leak_kw, Ledger.STORED_KWH)
-        system.drive_storage(leak_kw, model.uniform / scenario.storage.kwh_per_k)
-        return original(scenario, model, action, **keywords) + system.matrix()
-
-    monkeypatch.setattr(dynamics, "system_matrix", with_leak)
+def leaking_pipes(add_leak):
+    add_leak(LEAK_KW_PER_K)
 
 
 def test_the_tanks_balance_closes_with_a_new_flow(leaking_pipes):
